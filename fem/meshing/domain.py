@@ -1,0 +1,50 @@
+"""A model once it is meshed: what the finite elements see. Everything is SI."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from mesh_tools.arrays import ComplexArray, RealArray
+from mesh_tools.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """Relative permittivity (with its loss tangent) and permeability as symmetric 3×3 tensors; σ in S/m."""
+
+    permittivity: ComplexArray
+    permeability: ComplexArray
+    conductivity: float = 0.0
+
+
+@dataclass(frozen=True)
+class Wall:
+    """The condition on a face: `conductivity` (S/m) is a conductor's, `impedance` (Ω per square) an impedance's."""
+
+    kind: Literal["pec", "pmc", "absorbing", "conductor", "impedance"]
+    conductivity: float = 0.0
+    impedance: complex = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A mesh in metres, with the physics of its tags. Refining the mesh keeps the tags, and so the rest.
+
+    Every outer face is a marked triangle, and its tag has a wall or belongs to a port. Inner faces may have neither.
+    Inner `pmc` and `conductor` sheets are cut open, so that each side is an outer face.
+
+    media: by cell tag.
+    walls: by triangle tag.
+    ports: the triangle tags of each of the model's ports.
+    selections: the triangle tags of the further selectors that a study asked for.
+    geometry_error: the relative error in a length that the polynomial surfaces leave.
+    stretch: in a model with absorbing layers, the complex displacement (n, 3) of the points (n, 3); zero outside them.
+    """
+
+    mesh: Mesh
+    media: Mapping[int, Medium]
+    walls: Mapping[int, Wall]
+    ports: tuple[tuple[int, ...], ...] = ()
+    selections: tuple[tuple[int, ...], ...] = ()
+    geometry_error: float = 0.0
+    stretch: Callable[[RealArray], ComplexArray] | None = field(default=None, repr=False)
