@@ -1,0 +1,45 @@
+"""The shared set-up of compiled kernels. Importing this module imports numba."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("tetwave").info("Compiling numerical kernels; this happens once, and takes some seconds")
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.partition(".")[0] in ("fem", "mesh_tools"):
+            _announce()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function that Python calls. It releases the GIL, and its machine code is cached on disk.
+
+    The cache is renewed only when the function's own file changes, not when a `helper` in another file does.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compiles a function that only kernels call. Leaving out its Python wrapper saves compile time."""
+    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))

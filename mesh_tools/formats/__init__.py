@@ -1,0 +1,1 @@
+"""Mesh file formats. `mesh_tools.reading` and `mesh_tools.writing` choose among them."""
