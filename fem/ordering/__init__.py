@@ -1,0 +1,5 @@
+"""Bandwidth reduction of sparse matrices."""
+
+from fem.ordering.reordering import Ordering, reorder
+
+__all__ = ["Ordering", "reorder"]
