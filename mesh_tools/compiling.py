@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,18 +29,40 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
+        return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It releases the GIL, and its machine code is cached on disk.
 
     The cache is renewed only when the function's own file changes, not when a `helper` in another file does.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**options)(function))
+    return _cached(function, {"error_model": "numpy", "no_cfunc_wrapper": True})
 
 
 def helper(function: Function) -> Function:
     """Compiles a function that only kernels call. Leaving out its Python wrapper saves compile time."""
     return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+# Code that allocates nothing needs no reference counts, so it compiles and runs faster.
+_BARE: dict[str, Any] = {"_nrt": False, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def entry(function: Function) -> Function:
+    """A `kernel` that allocates no array, and meets no infinity and no NaN."""
+    return _cached(function, _BARE)
+
+
+def routine(function: Function) -> Function:
+    """A part of an `entry`."""
+    return cast(Function, register_jitable(**_BARE)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `routine` of a line or two."""
+    return cast(Function, register_jitable(forceinline=True, **_BARE)(function))

@@ -117,7 +117,7 @@ def assemble(contents: Contents) -> Mesh:
         raise InputError(f"the mesh {verb} {', '.join(contents.others)} cells. Mesh the volume with tetrahedra alone.")
     if not sum(map(len, contents.cells.blocks)):
         raise InputError(
-            "the mesh has no tetrahedra. Mesh the volume too (gmsh -3), and put it in a group if surfaces are in groups."
+            "the mesh has no tetrahedra. Mesh the volume too (gmsh -3); if surfaces are in groups, it needs one too."
         )
     for block in contents.cells.blocks + contents.triangles.blocks:
         if block.size and (block.min() < 0 or block.max() >= len(contents.points)):
