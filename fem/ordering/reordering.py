@@ -38,7 +38,7 @@ class Ordering:
         """Spy plots of `matrix` before and after this ordering, also written to `path` if one is given."""
         from fem.ordering.spy import save, spy_plots
 
-        pattern = _square_pattern(matrix)
+        pattern = sparse.csr_array(_square(matrix))
         if pattern.shape[0] != len(self.rows):
             raise InputError(
                 f"This ordering has {len(self.rows)} rows and the matrix has {pattern.shape[0]}. "
@@ -60,23 +60,27 @@ def reorder(matrix: Any, *, method: str = "wbra", effort: str = "fast") -> Order
     for key, value, choices in (("method", method, METHODS), ("effort", effort, EFFORTS)):
         if value not in choices:
             raise InputError(f'{key} = {value!r} is not known. Use "{choices[0]}" or "{choices[1]}".')
+    matrix = _square(matrix)
     from fem.ordering.pattern import Pattern
-    from fem.ordering.wbra import candidates
+    from fem.ordering.wbra import candidates, load_kernels
 
+    search, thorough = method == "wbra", effort == "thorough"
+    load_kernels(search=search, thorough=thorough)
     started = time.perf_counter()
-    pattern = Pattern.of(_square_pattern(matrix))
+    pattern = Pattern.of(sparse.csr_array(matrix))
     given = np.arange(pattern.size)
     before = pattern.bandwidth(given, given)
     # The first of the narrowest wins, so an order that cannot be bettered is kept.
-    found = [(before, given, given)] if method == "wbra" or before == 0 else []
+    found = [(before, given, given)] if search or before == 0 else []
     if before > 0:
-        for rows, columns in candidates(pattern, before, search=method == "wbra", thorough=effort == "thorough"):
+        for rows, columns in candidates(pattern, before, search=search, thorough=thorough):
             found.append((pattern.bandwidth(rows, columns), rows, columns))
     after, rows, columns = min(found, key=lambda candidate: candidate[0])
     return Ordering(rows.astype(np.int64), columns.astype(np.int64), before, after, time.perf_counter() - started)
 
 
-def _square_pattern(matrix: Any) -> sparse.csr_array:
+def _square(matrix: Any) -> Any:
+    """The matrix, once it is known to be square and within the limits."""
     if not sparse.issparse(matrix):
         try:
             matrix = np.asarray(matrix)
@@ -87,9 +91,9 @@ def _square_pattern(matrix: Any) -> sparse.csr_array:
         matrix = matrix != 0
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"The matrix has shape {matrix.shape}. Only a square matrix has a band; pass a square one.")
-    if matrix.shape[0] > MOST_ROWS or getattr(matrix, "nnz", 0) > MOST_ENTRIES:
+    if matrix.shape[0] > MOST_ROWS or (matrix.nnz if sparse.issparse(matrix) else matrix.sum()) > MOST_ENTRIES:
         raise InputError(
             f"The matrix is too large to reorder: the limits are {MOST_ROWS:,} rows and {MOST_ENTRIES:,} entries. "
             "Reorder its blocks one at a time."
         )
-    return sparse.csr_array(matrix)
+    return matrix

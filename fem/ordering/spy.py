@@ -50,7 +50,10 @@ def picture_format(path: str | PathLike[str]) -> str:
 def save(figure: Figure, path: str | PathLike[str]) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=picture_format(path))
-    write_bytes(Path(path), picture.getvalue())
+    try:
+        write_bytes(path, picture.getvalue())
+    except OSError as error:
+        raise InputError(f"{path}: the plot cannot be written ({error.strerror}). Choose another place.") from error
 
 
 def _occupied_cells(rows: IntArray, columns: IntArray, size: int) -> BoolArray:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain, cycle
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from fem.ordering.annealing import anneal
 from fem.ordering.graph import Graph, quotient, twins
 from fem.ordering.levels import first_orders, lower_bound
 from fem.ordering.pattern import Pattern, as_indices, inverse
@@ -17,6 +19,7 @@ from mesh_tools.arrays import IntArray
 
 # A smaller pattern is cheap as it is, and gains a place or two if its twins may part.
 _LEAST_ENTRIES_TO_COMPRESS = 50_000
+_LONG_ROW = 2_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,19 @@ class Budget:
         return int(min(max(affordable, 5_000), 10 * affordable, 2 * graph.size**2))
 
 
+@cache
+def load_kernels(*, search: bool, thorough: bool) -> None:
+    """Runs the kernels on one edge, so that compiling or loading them is not timed as ordering."""
+    pattern, order = Pattern(as_indices([0, 1, 2]), as_indices([1, 0])), np.arange(2)
+    pattern.bandwidth(order, order)
+    pattern.fingerprints()
+    if search:
+        graph = quotient(pattern, order)
+        layout = measure(graph, next(first_orders(graph)))
+        if thorough:
+            anneal(graph, layout, sweeps=0, seed=0)
+
+
 def candidates(pattern: Pattern, before: int, *, search: bool, thorough: bool) -> Iterator[tuple[IntArray, IntArray]]:
     """Permutations of the rows and of the columns: reverse Cuthill–McKee's, and then those that a search finds."""
     by_row, by_column = pattern.fingerprints()
@@ -63,6 +79,14 @@ def candidates(pattern: Pattern, before: int, *, search: bool, thorough: bool) -
 
 
 def _cuthill_mckee(pattern: Pattern) -> IntArray:
+    lengths = np.diff(pattern.pointers)
+    if lengths.max() > _LONG_ROW:
+        # SciPy sorts neighbours by insertion, in quadratic time. Sorted long rows give the same order in linear time.
+        degrees = lengths + pattern.matrix().diagonal()
+        pattern = Pattern(pattern.pointers, pattern.columns.copy())
+        for row in np.flatnonzero(lengths > _LONG_ROW):
+            columns = pattern.columns[pattern.pointers[row] : pattern.pointers[row + 1]]
+            columns[:] = columns[np.argsort(degrees[columns], kind="stable")]
     return csgraph.reverse_cuthill_mckee(pattern.matrix(), symmetric_mode=True)
 
 
