@@ -1,0 +1,56 @@
+"""Tetwave: a finite-element Maxwell solver. Ask for an accuracy, not a mesh. Time dependence is exp(+jωt)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fem.launch import prepare_rank
+
+if TYPE_CHECKING:
+    from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Mode, Scattering, Sweep
+    from fem.results.storage import load_result
+    from fem.studies import capacitance, eigenmodes, farfield, line, scattering, sweep
+    from mesh_tools.errors import InputError
+
+__version__ = "0.1.0"
+
+# Each name is imported when it is first used, so that `tetwave --help` waits for nothing.
+_EXPORTS = {
+    "fem.studies": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
+    "fem.results": ("Capacitance", "Eigenmodes", "Farfield", "LineModes", "Mode", "Scattering", "Sweep"),
+    "fem.results.storage": ("load_result",),
+    "mesh_tools.errors": ("InputError",),
+}
+
+__all__ = [
+    "Capacitance",
+    "Eigenmodes",
+    "Farfield",
+    "InputError",
+    "LineModes",
+    "Mode",
+    "Scattering",
+    "Sweep",
+    "capacitance",
+    "eigenmodes",
+    "farfield",
+    "line",
+    "load_result",
+    "scattering",
+    "sweep",
+]
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one that __getattr__ supplies.
+
+    def __getattr__(name: str) -> object:
+        for module, names in _EXPORTS.items():
+            if name in names:
+                globals()[name] = getattr(import_module(module), name)
+                return globals()[name]
+        raise AttributeError(f"module 'fem' has no attribute {name!r}", name=name, obj=import_module(__name__))
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+prepare_rank()

@@ -1,16 +1,17 @@
 """The processes of a job: one, or the ranks that `mpiexec` started."""
 
-import os
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fem.failure import wait_for_all
+from fem.launch import launched_ranks
 from mesh_tools.arrays import Array
 from mesh_tools.errors import InputError
 
 T = TypeVar("T")
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
 class Team:
@@ -33,11 +34,24 @@ class Team:
         """The first rank's value, on every rank."""
         return self.communicator.bcast(value) if self.size > 1 else value
 
+    def on_first(self, work: Callable[[], object]) -> None:
+        """Does `work` on the first rank while the others rest, and raises its bad-input or file error on all."""
+        failure = None
+        if self.rank == 0:
+            try:
+                work()
+            except (InputError, OSError) as error:
+                failure = error
+        wait_for_all()
+        shared = self.broadcast(failure)
+        if shared is not None:
+            raise failure or shared
+
 
 @cache
 def team() -> Team:
     """This job's processes. MPI is imported only under a launcher."""
-    if all(int(os.environ.get(name, "1")) == 1 for name in _SIZE_VARIABLES):
+    if launched_ranks() == 1:
         return Team()
     try:
         from mpi4py import MPI

@@ -1,0 +1,91 @@
+"""The `tetwave` command. Each subcommand is a module here, with `add_arguments(parser)` and `execute(arguments)`."""
+
+import argparse
+import atexit
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import NoReturn
+
+from fem import __version__
+from fem.launch import launched_rank, launched_ranks
+
+COMMANDS = {
+    "run": "run every study of a case file",
+    "mesh": "write a case's mesh, with named regions and faces",
+    "quality": "report a mesh's quality and defects",
+    "improve": "swap and smooth a mesh's cells",
+    "reorder": "reduce a sparse matrix's bandwidth",
+    "compare": "compare two Touchstone files or two CSV curves",
+    "example": "list the bundled cases, or copy one here",
+    "schema": "print the case file's JSON Schema, for editors",
+}
+_COLLECTIVE = ("run", "mesh")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command and returns its exit status. Without `argv`, it is the whole process, and may end it."""
+    if argv is not None:
+        return _dispatch(list(argv))
+    gc.set_threshold(200_000)  # Imports make many objects and little garbage.
+    if launched_rank() > 0:
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Not every terminal has Ω.
+    status = _dispatch(sys.argv[1:])
+    if "mpi4py" in sys.modules or "petsc4py" in sys.modules or sys.getprofile() or "cProfile" in sys.modules:
+        return status
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)  # Taking the interpreter apart object by object would only add to the wait.
+
+
+def _dispatch(argv: list[str]) -> int:
+    chosen = argv[0] if argv and argv[0] in COMMANDS else None
+    if launched_rank() > 0 and chosen not in _COLLECTIVE:
+        return 0
+    arguments = _parser(chosen).parse_args(argv or ["--help"])
+
+    from fem.cli.messages import report_failure, showing_progress
+
+    try:
+        with showing_progress():
+            status: int = arguments.execute(arguments)
+        sys.stdout.flush()
+        if launched_ranks() > 1 and chosen in _COLLECTIVE:
+            from fem.failure import wait_for_all
+
+            wait_for_all()
+    except (Exception, KeyboardInterrupt) as error:
+        return report_failure(error, getattr(arguments, "case", None), together=chosen in _COLLECTIVE)
+    return status
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if launched_rank() > 0:
+            self.exit(2)
+        super().error(message)
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="tetwave",
+        description="A finite-element Maxwell solver: ask for an accuracy, not a mesh.",
+        epilog="To begin: tetwave example lowpass && tetwave run lowpass.toml",
+    )
+    parser.add_argument("--version", action="version", version=f"tetwave {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name == chosen:
+            module = import_module(f"fem.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser

@@ -1,0 +1,25 @@
+"""What the studies return, and the files, tables and pictures made of it."""
+
+from fem.results.capacitance import Capacitance
+from fem.results.eigenmodes import Eigenmodes, Mode
+from fem.results.farfield import Farfield
+from fem.results.line import LineModes
+from fem.results.result import Result
+from fem.results.run import Field, Pass, Run, SolverReport
+from fem.results.scattering import Scattering
+from fem.results.sweep import Sweep
+
+__all__ = [
+    "Capacitance",
+    "Eigenmodes",
+    "Farfield",
+    "Field",
+    "LineModes",
+    "Mode",
+    "Pass",
+    "Result",
+    "Run",
+    "Scattering",
+    "SolverReport",
+    "Sweep",
+]

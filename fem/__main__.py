@@ -1,0 +1,5 @@
+"""`python -m fem` is the `tetwave` command."""
+
+from fem.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,56 @@
+"""Patterns as CSV files. They hold numbers and fixed words only, so a spreadsheet finds nothing to evaluate."""
+
+import csv
+import io
+
+import numpy as np
+
+from fem.results import Farfield, Scattering
+from fem.results.result import FilePath
+from fem.results.units import decibels
+from mesh_tools.arrays import Array
+from mesh_tools.atomic import write_text
+
+
+def write_csv(path: FilePath, result: Farfield | Scattering) -> None:
+    """One row for each direction. A value that is not finite, such as the gain in a null, is left empty."""
+    columns = _pattern(result) if isinstance(result, Farfield) else _echo(result)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*(_cells(column.ravel()) for column in columns.values()), strict=True))
+    write_text(path, text.getvalue())
+
+
+def _cells(column: Array) -> list[str]:
+    if column.dtype.kind == "U":
+        return column.tolist()
+    return [f"{value:.8g}" if abs(value) < np.inf else "" for value in column.tolist()]
+
+
+def _pattern(result: Farfield) -> dict[str, Array]:
+    theta, phi = np.meshgrid(result.theta, result.phi, indexing="ij")
+    polarisation = result.polarisation
+    return {
+        "theta_deg": theta,
+        "phi_deg": phi,
+        "directivity_dBi": result.directivity_pattern,
+        "gain_dBi": result.gain_pattern,
+        "realised_gain_dBi": result.realised_gain_pattern,
+        "e_theta_re_V": result.e_theta.real,
+        "e_theta_im_V": result.e_theta.imag,
+        "e_phi_re_V": result.e_phi.real,
+        "e_phi_im_V": result.e_phi.imag,
+        "axial_ratio_dB": polarisation.axial_ratio,
+        "tilt_deg": polarisation.tilt,
+        "hand": polarisation.hand,
+    }
+
+
+def _echo(result: Scattering) -> dict[str, Array]:
+    return {
+        "theta_deg": result.theta,
+        "rcs_m2": result.rcs,
+        "rcs_dBsm": decibels(result.rcs),
+        "phi_deg": np.full(len(result.theta), result.phi),
+    }

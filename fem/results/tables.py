@@ -1,0 +1,222 @@
+"""Results as tables, for the terminal, the notebook and the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import singledispatch
+from html import escape
+
+import numpy as np
+
+from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Result, Run, Scattering, Sweep
+from fem.results.units import capacitance_unit, decibels, format_frequency, frequency_unit, printable
+from mesh_tools.arrays import IntArray
+
+MOST_ROWS = 31
+_MOST_ENTRIES = 4
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text only; the first column names the row."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        """In aligned columns."""
+        lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        first = str.ljust if any(row[0][:1].isalpha() for row in self.rows) else str.rjust
+        body = ["  ".join([first(row[0], widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in lines]
+        return "\n".join([printable(self.title), *body, *map(printable, self.notes)])
+
+    def html(self) -> str:
+        """With every cell escaped."""
+
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        body = "".join(row(cells, "td") for cells in self.rows)
+        notes = "".join(f'<p class="note">{escape(note)}</p>' for note in self.notes)
+        head = f"<caption>{escape(self.title)}</caption><thead>{row(self.header, 'th')}</thead>"
+        return f"<table>{head}<tbody>{body}</tbody></table>{notes}"
+
+
+def as_text(result: Result) -> str:
+    """The table, and a line on the run."""
+    return f"{tabulate(result).text()}\n{summary(result.run)}"
+
+
+def as_html(result: Result) -> str:
+    """The same, for a notebook."""
+    return f"<div>{tabulate(result).html()}<p>{escape(summary(result.run))}</p></div>"
+
+
+def verdict(run: Run) -> str:
+    """Whether the tolerance was reached, and if not, why."""
+    if run.converged is None:
+        return "Solved once, with no error estimate"
+    if run.converged:
+        return f"Within the tolerance of {run.tolerance:g}"
+    return f"NOT within the tolerance of {run.tolerance:g}" + (f" ({run.stopped})" if run.stopped else "")
+
+
+def summary(run: Run) -> str:
+    """The verdict, and the size of the final solve."""
+    ranks = f" on {run.solver.ranks} ranks" if run.solver.ranks > 1 else ""
+    size = f"{run.tetrahedra:,} tetrahedra, {run.unknowns:,} unknowns"
+    return f"{verdict(run)}: {size}, {run.solver.backend} solver{ranks}."
+
+
+def format_error(error: float | None) -> str:
+    """Two digits, rounded up, so that the printed bar covers what the computed one does."""
+    if error is None:
+        return "-"
+    text = f"{error:.1e}"
+    return text if not float(text) < error * (1 - 1e-9) else f"{float(text) + 10.0 ** (int(text[4:]) - 1):.1e}"
+
+
+def entry_name(row: int, column: int, size: int) -> str:
+    """As in "S21", from indices counted from 0."""
+    return f"S{row + 1}{',' if size > 9 else ''}{column + 1}"
+
+
+def _number(value: float, style: str) -> str:
+    return format(value, style) if np.isfinite(value) else "-"
+
+
+def _spread(count: int, most: int = MOST_ROWS) -> tuple[IntArray, list[str]]:
+    """Evenly spaced rows, with the first and the last, and a note if any are left out."""
+    if count <= most:
+        return np.arange(count), []
+    least = -(-(count - 1) // (most - 1))
+    step = next((step for step in range(least, 2 * least) if (count - 1) % step == 0), least)
+    rows = np.unique(np.r_[0:count:step, count - 1])
+    return rows, [f"{len(rows)} of {count:,} points are shown."]
+
+
+@singledispatch
+def tabulate(result: Result) -> Table:
+    """A result's main numbers."""
+    raise TypeError(f"{type(result).__name__} has no table")
+
+
+@tabulate.register
+def _eigenmodes(result: Eigenmodes) -> Table:
+    unit, size = frequency_unit(result.frequency)
+    rows = [
+        [str(number), f"{mode.frequency / size:#.8g}", _quality(mode.q), format_error(mode.error)]
+        for number, mode in enumerate(result, 1)
+    ]
+    return Table("Eigenmodes", ["Mode", f"Frequency ({unit})", "Q", "Relative error"], rows)
+
+
+def _quality(q: float) -> str:
+    return "lossless" if np.isinf(q) else _number(q, ".6g")
+
+
+@tabulate.register
+def _line(result: LineModes) -> Table:
+    unit, size = frequency_unit(result.frequency)
+    shown, notes = _spread(len(result.frequency))
+    permittivity = result.effective_permittivity
+    rows = [
+        [
+            f"{result.frequency[f] / size:.6g}",
+            str(mode + 1),
+            f"{gamma.real:.6g}",
+            f"{gamma.imag:.7g}",
+            _number(permittivity[f, mode], ".6g"),
+            _impedance(result.impedance[f, mode]),
+            format_error(None if result.error is None else result.error[f, mode]),
+        ]
+        for f in shown
+        for mode, gamma in enumerate(result.gamma[f])
+    ]
+    header = [f"Frequency ({unit})", "Mode", "α (Np/m)", "β (rad/m)", "ε effective", "Z (Ω)", "Relative error"]
+    return Table("Line modes", header, rows, notes)
+
+
+def _impedance(value: complex) -> str:
+    if not np.isfinite(value):
+        return "-"
+    return f"{value.real:.6g}" + (f"{value.imag:+.3g}j" if abs(value.imag) > 1e-6 * abs(value) else "")
+
+
+@tabulate.register
+def _sweep(result: Sweep) -> Table:
+    unit, size = frequency_unit(result.frequency)
+    count = result.s.shape[1]
+    shown, notes = _spread(len(result.frequency))
+    entries = [(i, j) for j in range(count) for i in range(j, count)][:_MOST_ENTRIES]
+    header = [f"{entry_name(i, j, count)} ({part})" for i, j in entries for part in ("dB", "°")]
+    level, phase = decibels(abs(result.s[shown]) ** 2), np.angle(result.s[shown], deg=True)
+    rows = [
+        [
+            f"{result.frequency[f] / size:.6g}",
+            *(cell for i, j in entries for cell in (f"{level[k, i, j]:z.2f}", f"{phase[k, i, j]:z.1f}")),
+            format_error(None if result.error is None else result.error[f]),
+        ]
+        for k, f in enumerate(shown)
+    ]
+    if count > 2:
+        notes.append(f"{len(entries)} of {count**2} entries are shown.")
+    notes.append("Ports: " + "; ".join(_port(result, row) for row in range(count)) + ".")
+    return Table("S-parameters", [f"Frequency ({unit})", *header, "Error in S"], rows, notes)
+
+
+def _port(result: Sweep, row: int) -> str:
+    impedance = result.reference_impedance[:, row]
+    if not np.isfinite(impedance).all():
+        reference = "the mode's own wave"
+    else:
+        low, high = f"{abs(impedance).min():.4g}", f"{abs(impedance).max():.4g}"
+        reference = f"{low} Ω" if low == high else f"{low} to {high} Ω"
+    return f"{row + 1} = {result.port_names[row]} ({reference})"
+
+
+@tabulate.register
+def _farfield(result: Farfield) -> Table:
+    pattern = result.directivity_pattern
+    peak = np.unravel_index(np.argmax(pattern), pattern.shape)
+    polarisation = result.polarisation
+    hand = polarisation.hand[peak]
+    ellipse = "linear" if hand == "linear" else f"{hand}-hand, axial ratio {polarisation.axial_ratio[peak]:.2f} dB"
+    rows = [
+        ["Directivity (dBi)", f"{result.directivity:.3f}"],
+        ["Gain (dBi)", f"{result.gain:.3f}"],
+        ["Realised gain (dBi)", f"{result.realised_gain:.3f}"],
+        ["Efficiency", f"{result.efficiency:.4f}"],
+        ["Peak near θ, φ (°)", f"{result.theta[peak[0]]:g}, {result.phi[peak[1]]:g}"],
+        ["Polarisation there", ellipse],
+        ["Relative error", format_error(result.error)],
+    ]
+    return Table(
+        f"Far field of port {result.port} at {format_frequency(result.frequency)}", ["Quantity", "Value"], rows
+    )
+
+
+@tabulate.register
+def _scattering(result: Scattering) -> Table:
+    shown, notes = _spread(len(result.theta))
+    rows = [[f"{result.theta[k]:g}", f"{result.rcs[k]:.5e}", f"{decibels(result.rcs[k]):.2f}"] for k in shown]
+    notes += [
+        f"Monostatic: {result.monostatic:.5g} m². Scattering: {result.scattering_cross_section:.5g} m². "
+        f"Extinction: {result.extinction_cross_section:.5g} m²."
+    ]
+    if result.error is not None:
+        notes.append(f"Error of √RCS, relative to its peak: {format_error(result.error)}.")
+    title = f"Radar cross-section at {format_frequency(result.frequency)}, φ = {result.phi:g}°"
+    return Table(title, ["θ (°)", "RCS (m²)", "RCS (dBsm)"], rows, notes)
+
+
+@tabulate.register
+def _capacitance(result: Capacitance) -> Table:
+    unit, size = capacitance_unit(result.matrix)
+    names = [str(name) for name in result.conductors]
+    rows = [[name, *(f"{value / size:.6g}" for value in row)] for name, row in zip(names, result.matrix, strict=True)]
+    notes = [] if result.error is None else [f"Relative error: {format_error(result.error)}."]
+    return Table(f"Maxwell's capacitance matrix ({unit})", ["Conductor", *names], rows, notes)
