@@ -55,7 +55,17 @@ _BARE: dict[str, Any] = {"_nrt": False, "fastmath": True, "error_model": "numpy"
 
 def entry(function: Function) -> Function:
     """A `kernel` that allocates no array, and meets no infinity and no NaN."""
-    return _cached(function, _BARE)
+    compiled = _cached(function, _BARE)
+    # Before loading from its cache, numba spends half a second importing an array library that this never calls.
+    stored: Any = getattr(compiled, "_cache", None)
+    if hasattr(stored, "_load_overload") and hasattr(stored, "_guard_against_spurious_io_errors"):
+
+        def load(signature: Any, context: Any) -> Any:
+            with stored._guard_against_spurious_io_errors():
+                return stored._load_overload(signature, context)
+
+        stored.load_overload = load
+    return compiled
 
 
 def routine(function: Function) -> Function:

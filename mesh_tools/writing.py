@@ -3,11 +3,12 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 from mesh_tools.arrays import Array
+from mesh_tools.atomic import replacing, write_bytes
 from mesh_tools.errors import InputError
 from mesh_tools.formats.gmsh_writing import gmsh_bytes
 from mesh_tools.formats.nastran_writing import nastran_bytes
@@ -40,23 +41,15 @@ def _extension(path: Path) -> str:
     return extension
 
 
-def check_target(path: str | os.PathLike[str]) -> None:
-    """Refuses a path that `write_mesh` would refuse, before any time is spent on the mesh."""
-    _extension(Path(path))
+def check_target(path: str | os.PathLike[str], mesh: Mesh | None = None) -> None:
+    """Refuses a path that `write_mesh` would refuse or, given the mesh, a format that would straighten its cells."""
+    highest_order = _HIGHEST_ORDER[_FORMATS[_extension(Path(path))]]
+    if mesh and mesh.curvature and mesh.curvature.order > highest_order:
+        raise InputError(
+            f"{path}: this format holds no curved cells of order {mesh.curvature.order}. Use .msh or .vtu."
+        )
     if Path(path).is_dir():
         raise InputError(f"{path}: this is a folder. Name a file.")
-
-
-@contextmanager
-def _replacing(path: Path, extension: str) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` once it is whole."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".tetwave-") as folder:
-            yield (scratch := Path(folder, f"mesh{extension}"))
-            scratch.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: the file cannot be written ({error.strerror}). Choose another place.") from None
 
 
 def _warn_of_losses(mesh: Mesh, path: Path, file_format: str) -> None:
@@ -75,6 +68,32 @@ def _warn_of_losses(mesh: Mesh, path: Path, file_format: str) -> None:
         )
 
 
+def _write(mesh: Mesh, path: Path, extension: str, cell_data: Mapping[str, Array]) -> None:
+    file_format = _FORMATS[extension]
+    if file_format == "gmsh":
+        write_bytes(path, gmsh_bytes(mesh))
+    elif file_format == "nastran":
+        write_bytes(path, nastran_bytes(mesh))
+    elif file_format == "tetgen":
+        from mesh_tools.formats.netgen_tetgen import tetgen_files
+
+        with ExitStack() as drafts:  # No file is replaced until all three are written.
+            for suffix, data in tetgen_files(mesh).items():
+                target = path if suffix == extension else path.with_suffix(suffix)
+                drafts.enter_context(replacing(target)).write_bytes(data)
+    else:
+        from mesh_tools.formats.through_meshio import to_meshio, write_with_meshio
+
+        if cell_data:
+            mesh = Mesh(mesh.points, mesh.cells, mesh.cell_tags, regions=mesh.regions, curvature=mesh.curvature)
+        source = to_meshio(mesh, file_format, _HIGHEST_ORDER[file_format])
+        source.cell_data |= {name: [values] for name, values in cell_data.items()}
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder, f"mesh{extension}")  # meshio tells binary and compressed files by this spelling.
+            write_with_meshio(source, draft, file_format)
+            write_bytes(path, draft.read_bytes())
+
+
 def write_mesh(mesh: Mesh, path: str | os.PathLike[str], *, cell_data: Mapping[str, Array] | None = None) -> None:
     """Writes the mesh in the format that the extension names, replacing any earlier file only once the new is whole.
 
@@ -88,21 +107,7 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str], *, cell_data: Mapping[s
     if cell_data and file_format not in ("vtu", "vtk"):
         raise InputError(f"{path}: this format holds no values per cell. Use .vtu.")
     _warn_of_losses(mesh, path, file_format)
-    if file_format in ("gmsh", "nastran"):
-        with _replacing(path, extension) as scratch:
-            scratch.write_bytes(gmsh_bytes(mesh) if file_format == "gmsh" else nastran_bytes(mesh))
-    elif file_format == "tetgen":
-        from mesh_tools.formats.netgen_tetgen import tetgen_files
-
-        for suffix, data in tetgen_files(mesh).items():
-            with _replacing(path if suffix == extension else path.with_suffix(suffix), suffix) as scratch:
-                scratch.write_bytes(data)
-    else:
-        from mesh_tools.formats.through_meshio import to_meshio, write_with_meshio
-
-        if cell_data:
-            mesh = Mesh(mesh.points, mesh.cells, mesh.cell_tags, regions=mesh.regions, curvature=mesh.curvature)
-        source = to_meshio(mesh, file_format, _HIGHEST_ORDER[file_format])
-        source.cell_data |= {name: [values] for name, values in (cell_data or {}).items()}
-        with _replacing(path, extension) as scratch:
-            write_with_meshio(source, scratch, file_format)
+    try:
+        _write(mesh, path, extension, cell_data or {})
+    except OSError as error:
+        raise InputError(f"{path}: the file cannot be written ({error.strerror}). Choose another place.") from None

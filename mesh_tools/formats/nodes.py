@@ -22,7 +22,7 @@ class Nodes:
     triangles: IntArray
 
 
-def _node_keys(simplices: IntArray, weights: IntArray, order: int) -> IntArray:
+def node_keys(simplices: IntArray, weights: IntArray, order: int) -> IntArray:
     """(simplices × nodes, order): each node's vertices, repeated by weight. Neighbours agree on it."""
     repeated = np.array([np.repeat(np.arange(len(row)), row) for row in weights])
     return np.sort(simplices[:, repeated].reshape(-1, order), axis=1)
@@ -37,8 +37,8 @@ def shared_nodes(mesh: Mesh, highest_order: int, convention: Convention, right_h
     if curvature is None or order == 1:
         return Nodes(1, mesh.points, cells, mesh.triangles)
     weights, face_weights = file_lattice(order, 4, convention), file_lattice(order, 3, convention)
-    cell_keys = _node_keys(cells, weights, order)
-    keys, places = unique_rows(np.concatenate([cell_keys, _node_keys(mesh.triangles, face_weights, order)]))
+    cell_keys = node_keys(cells, weights, order)
+    keys, places = unique_rows(np.concatenate([cell_keys, node_keys(mesh.triangles, face_weights, order)]))
     cell_nodes = places[: len(cell_keys)].reshape(len(cells), -1)
     points = mesh.points[keys].mean(axis=1)
     for chosen, columns in (~turned[curvature.cells], [0, 1, 2, 3]), (turned[curvature.cells], [0, 1, 3, 2]):

@@ -4,6 +4,7 @@ import numpy as np
 
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.geometry import area_vectors, dot, lengths
+from mesh_tools.mesh import Mesh
 from mesh_tools.optimiser.records import LOCKED
 from mesh_tools.topology import unique_rows
 
@@ -20,6 +21,13 @@ def parities(triangles: IntArray) -> IntArray:
 
 def _units(vectors: RealArray) -> RealArray:
     return vectors / np.maximum(lengths(vectors), np.finfo(float).tiny)[:, None]
+
+
+def surface_faces(mesh: Mesh) -> IntArray:
+    """The boundary, the interfaces and the marked triangles, with ascending vertices. Some are listed twice."""
+    faces, sides = mesh.topology.faces, mesh.topology.face_cells
+    dividing = (sides[:, 1] < 0) | (mesh.cell_tags[sides[:, 0]] != mesh.cell_tags[sides[:, 1]])
+    return np.concatenate([faces[dividing], np.sort(mesh.triangles, axis=1)])
 
 
 def pinched(faces: IntArray) -> BoolArray:

@@ -1,6 +1,5 @@
 """From a mesh to the optimiser's tables, and back."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,7 +79,7 @@ def _vertex_table(points: RealArray, cells: IntArray, faces: IntArray, labels: I
     return table
 
 
-def load(mesh: Mesh, frozen_triangles: BoolArray, frozen_cells: BoolArray) -> tuple[Records, Records, Remainder]:
+def load(mesh: Mesh, frozen_faces: IntArray, frozen_cells: BoolArray) -> tuple[Records, Records, Remainder]:
     """The tables of vertices and cells, with room to spare. Frozen cells, and those at a defect, are left out."""
     numbers = _spatial_order(mesh.points)
     renumbered = np.argsort(numbers)
@@ -100,7 +99,9 @@ def load(mesh: Mesh, frozen_triangles: BoolArray, frozen_cells: BoolArray) -> tu
     labels = np.append(labels, LOCKED)  # The place of triangles on no face.
     labels[marked] = 2 * (classes + _UNMARKED + 1) + parities(triangles)
     twice = np.bincount(marked + 1)[marked + 1] > 1
-    labels[marked[frozen_triangles | twice | (marked < 0)]] = LOCKED
+    labels[marked[twice | (marked < 0)]] = LOCKED
+    if len(frozen_faces):
+        labels[find_rows(faces, renumbered[frozen_faces])] = LOCKED
     labels[places[np.repeat(frozen, 4)]] = LOCKED
     outer = np.flatnonzero(sharing == 1)
     labels[outer[pinched(faces[outer])]] = LOCKED
@@ -123,8 +124,11 @@ def load(mesh: Mesh, frozen_triangles: BoolArray, frozen_cells: BoolArray) -> tu
     return vertices, table, Remainder(mesh, numbers, left_out, labels[marked] == LOCKED, tags)
 
 
-def unload(vertices: Records, cells: Records, remainder: Remainder) -> Mesh:
-    """The mesh from the tables' rows in use. Frozen cells and triangles come first, and old points keep their order."""
+def unload(vertices: Records, cells: Records, remainder: Remainder) -> tuple[Mesh, IntArray]:
+    """The mesh from the tables' rows in use, and each of its points' number before: old points keep their order.
+
+    Frozen cells and triangles come first. Only frozen cells are curved.
+    """
     mesh, frozen, kept = remainder.mesh, remainder.frozen_cells, remainder.frozen_triangles
     numbers = np.concatenate([remainder.numbers, np.arange(len(remainder.numbers), len(vertices))])
     points = np.empty((len(vertices), 3))
@@ -142,23 +146,17 @@ def unload(vertices: Records, cells: Records, remainder: Remainder) -> Mesh:
     used = np.zeros(len(points), dtype=bool)
     used[all_cells] = used[all_triangles] = True
     compact = np.cumsum(used) - 1
-    curvature = mesh.curvature
-    return replace(
+    curvature = None
+    if mesh.curvature and (stays := frozen[mesh.curvature.cells]).any():
+        curved = (np.cumsum(frozen) - 1)[mesh.curvature.cells[stays]]
+        curvature = Curvature(mesh.curvature.order, curved, mesh.curvature.nodes[stays])
+    result = replace(
         mesh,
         points=points[used],
         cells=compact[all_cells],
         cell_tags=np.concatenate([mesh.cell_tags[frozen], cells["tag"][live]]),
         triangles=compact[all_triangles],
         triangle_tags=np.concatenate([mesh.triangle_tags[kept], remainder.tags[(labels >> 1) - _UNMARKED - 1]]),
-        curvature=curvature and Curvature(curvature.order, (np.cumsum(frozen) - 1)[curvature.cells], curvature.nodes),
+        curvature=curvature,
     )
-
-
-def frozen_masks(
-    mesh: Mesh, frozen_tags: Collection[int], frozen_cells: BoolArray | None
-) -> tuple[BoolArray, BoolArray]:
-    """The triangles and the cells that stay as they are."""
-    cells = np.zeros(len(mesh.cells), dtype=bool)
-    if frozen_cells is not None:
-        cells[frozen_cells] = True
-    return np.isin(mesh.triangle_tags, list(frozen_tags)), cells
+    return result, np.flatnonzero(used)

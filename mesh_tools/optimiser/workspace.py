@@ -37,14 +37,15 @@ class Workspace:
     """The tables of one mesh. `bounds` limit the number of cells, relative to what it is at the start."""
 
     def __init__(
-        self, mesh: Mesh, frozen_triangles: BoolArray, frozen_cells: BoolArray, bounds: tuple[float, float]
+        self, mesh: Mesh, frozen_faces: IntArray, frozen_cells: BoolArray, bounds: tuple[float, float]
     ) -> None:
-        self._vertices, self._cells, self._remainder = load(mesh, frozen_triangles, frozen_cells)
+        self._vertices, self._cells, self._remainder = load(mesh, frozen_faces, frozen_cells)
         self._states = np.zeros(1, STATE)
         self._state = state = self._states[0]
-        count = np.count_nonzero(~self._remainder.frozen_cells)
+        self.frozen_count = int(self._remainder.frozen_cells.sum())
+        count = len(mesh.cells) - self.frozen_count
         state["vertex_rows"], state["cell_rows"], state["cell_count"] = len(mesh.points), count, count
-        state["free"], state["fewest"], state["most"] = -1, np.ceil(bounds[0] * count), bounds[1] * count
+        state["free"], state["fewest"], state["most"] = -1, np.ceil(bounds[0] * count), int(bounds[1] * count)
         self._last_run: dict[tuple[int, Effort, float], int] = {}
 
     @property
@@ -94,5 +95,6 @@ class Workspace:
             rows = np.flatnonzero(chosen)
         return sweep(self._vertices, self._cells, self._states, moves, rows)
 
-    def mesh(self) -> Mesh:
+    def result(self) -> tuple[Mesh, IntArray]:
+        """The mesh, and the number that each of its points had or, past the given mesh's last, was given."""
         return unload(self.vertices, self.cells, self._remainder)
