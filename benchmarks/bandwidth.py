@@ -39,7 +39,7 @@ def tetrahedra(shape: tuple[int, ...], vertices: float) -> IntArray:
     """An unstructured mesh of a box: the Delaunay cells of a shaken lattice, in a shuffled numbering."""
     random = np.random.default_rng(0)
     counts = np.maximum(np.rint(np.multiply(shape, (vertices / np.prod(shape)) ** (1 / 3))), 2).astype(int)
-    lattice = random.permutation(np.indices(counts).reshape(3, -1).T)
+    lattice = random.permutation(np.indices(counts.tolist()).reshape(3, -1).T)
     cells = np.sort(Delaunay(lattice + random.uniform(-0.25, 0.25, lattice.shape)).simplices)
     # The convex hull adds long slivers that no mesher would keep.
     return cells[np.ptp(lattice[cells], axis=1).max(axis=1) <= 2]
