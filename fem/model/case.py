@@ -1,6 +1,6 @@
 """A case: a model, its studies and their settings, and loading one from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from fem.model import limits
 from fem.model.arithmetic import Scope, within
 from fem.model.messages import Mistake, Unfit, suggest, unfit
 from fem.model.model import Model, stated_units
-from fem.model.overrides import apply_override
+from fem.model.overrides import apply_override, parse_override
 from fem.model.parameters import resolve
 from fem.model.settings import Accuracy, Solver
 from fem.model.studies import (
@@ -63,15 +63,18 @@ class Case:
             raise InputError(f"{self.path}: the case has no study. Add one of [{'], ['.join(STUDIES)}].")
 
 
-def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Case:
+def load(path: str | Path, overrides: Mapping[str, Any] | Iterable[str] | None = None) -> Case:
     """Reads and validates a case file. Raises InputError, naming the file, the key and the cure.
 
-    `overrides` replaces values as `--set` does: `{"parameters.h": 1.5, "ports[2].on": "ymax"}`.
+    `overrides` replaces values as `--set` does: `{"parameters.h": 1.5, "ports[2].on": "ymax"}`, or a list of
+    `KEY=VALUE` strings. The value None removes a key.
     """
     path = Path(path)
+    if not isinstance(overrides, Mapping):
+        overrides = dict(map(parse_override, [overrides] if isinstance(overrides, str) else overrides or ()))
     text = read_text(path, limits.MOST_FILE_BYTES)
     try:
-        return _case(path, parse_toml(text), overrides or {})
+        return _case(path, parse_toml(text), overrides)
     except Mistake as mistake:
         raise InputError(f"{path}: {mistake}") from None
 

@@ -131,5 +131,5 @@ class Model(Table):
 
 def stated_units(table: Mapping[str, Any]) -> str:
     """The table's unit of length, read ahead of its lengths. Validation refuses a missing or unknown one later."""
-    word = next((unit_name(str(value).strip()) for key, value in table.items() if key_name(str(key)) == "units"), "")
+    word = next((unit_name(str(value).strip()) for key, value in table.items() if key_name(key) == "units"), "")
     return word if word in METRES else "m"

@@ -13,6 +13,7 @@ from mesh_tools.errors import InputError
 _PART = re.compile(r"""\.\s*"([^"]*)"|\.\s*'([^']*)'|\.([^.\[\]"']+)|\[\s*(-?\d{1,9})\s*\]""")
 _LISTS = ("solids", "sheets", "boundaries", "ports")
 _RANGE = ("start", "stop", "points")
+_REPLACES = {"frequencies": _RANGE, **dict.fromkeys(_RANGE, ("frequencies",))}  # a sweep has a list or a range
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -40,14 +41,16 @@ def apply_override(document: dict[str, Any], key: str, value: Any) -> None:
         path = (*path, place)
         if not remaining:
             holder[place] = value
+            if value is None:
+                del holder[place]
             break
         inner = holder.get(place, [] if place in _LISTS else {}) if isinstance(holder, dict) else holder[place]
         if path in [(name,) for name in _LISTS] and isinstance(inner, dict):
             inner = [inner]
         holder[place] = list(inner) if isinstance(inner, tuple) else copy.copy(inner)  # it may be the caller's own
         holder = holder[place]
-    if len(path) == 2 and path[0] == "sweep" and key_name(str(path[1])) == "frequencies":
-        for name in [name for name in holder if key_name(name) in _RANGE]:  # a list replaces the file's range
+    if len(path) == 2 and path[0] == "sweep" and isinstance(holder, dict) and value is not None:
+        for name in [name for name in holder if key_name(name) in _REPLACES.get(key_name(path[1]), ())]:
             del holder[name]
 
 

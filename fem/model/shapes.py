@@ -155,7 +155,7 @@ def _shape_among(shapes: Mapping[str, type[Table]], noun: str) -> Kind:
     """In a file, the shape's word holds its one value, or a table of its several."""
 
     def read(value: object) -> Table:
-        if isinstance(value, tuple(shapes.values())):
+        if isinstance(value, Table) and type(value) in shapes.values():
             return value
         if not isinstance(value, Mapping):
             raise Unfit(f"is not a {noun}. Give one of {', '.join(shapes)}.")

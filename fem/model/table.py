@@ -69,10 +69,11 @@ class Table:
         return made
 
     def _fill(self, table: Mapping[str, Any]) -> None:
-        keys = keys_of(type(self))
+        own_type: type = type(self)
+        keys = keys_of(own_type)
         given = {name: value for name, value in known_keys(table, keys).items() if value is not None}
         try:
-            read = _validator(type(self)).validate_python(given)  # type: ignore[arg-type]
+            read = _validator(own_type).validate_python(given)
         except ValidationError as error:
             raise _first_mistake(error, keys, given) from None
         self._set(**{name: key.default for name, key in keys.items()} | read)
@@ -91,8 +92,13 @@ class Table:
                 raise unfit((name,), value, f"applies only with {owner}. Remove it, or use that.")
 
 
-@cache
 def keys_of(table: type) -> dict[str, Key]:
+    """A table's keys, in the order of its fields."""
+    return _keys_of(table)
+
+
+@cache
+def _keys_of(table: type) -> dict[str, Key]:
     found = {}
     for field in fields(table):
         kind, description = field.type.__metadata__  # type: ignore[union-attr]
@@ -115,7 +121,7 @@ def known_keys(table: Mapping[Any, Any], names: Collection[str]) -> dict[str, An
     """The table with its keys spelt as in `names`. Any other key is a mistake."""
     found: dict[str, Any] = {}
     for key, value in table.items():
-        name = key_name(str(key))
+        name = key_name(key)
         if name in _TOP_KEYS and name not in names:
             raise Mistake((key,), "is inside a table. Move it to the top of the file, above the first [header].")
         if name not in names:
@@ -126,8 +132,8 @@ def known_keys(table: Mapping[Any, Any], names: Collection[str]) -> dict[str, An
     return found
 
 
-def key_name(key: str) -> str:
-    name = folded(key).replace("-", "_")
+def key_name(key: object) -> str:
+    name = folded(str(key)).replace("-", "_")
     return {"centre": "center", "polarisation": "polarization"}.get(name, name)
 
 
