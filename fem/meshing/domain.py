@@ -1,10 +1,11 @@
 """A model once it is meshed: what the finite elements see. Everything is SI."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from mesh_tools.arrays import ComplexArray, RealArray
+from fem.meshing.stretch import Stretch
+from mesh_tools.arrays import ComplexArray
 from mesh_tools.mesh import Mesh
 
 
@@ -39,6 +40,9 @@ class Domain:
     selections: the triangle tags of the further selectors that a study asked for.
     geometry_error: the relative error in a length that the polynomial surfaces leave.
     stretch: in a model with absorbing layers, the complex displacement (n, 3) of the points (n, 3); zero outside them.
+    layer_tags: the cell tags of the layers.
+    layer_front, layer_back: the triangle tags between the layers and the model, and of the metal behind them.
+    layer_reflection: predicted for a round trip through the automatic layers.
     """
 
     mesh: Mesh
@@ -47,4 +51,8 @@ class Domain:
     ports: tuple[tuple[int, ...], ...] = ()
     selections: tuple[tuple[int, ...], ...] = ()
     geometry_error: float = 0.0
-    stretch: Callable[[RealArray], ComplexArray] | None = field(default=None, repr=False)
+    stretch: Stretch | None = field(default=None, repr=False)
+    layer_tags: tuple[int, ...] = ()
+    layer_front: tuple[int, ...] = ()
+    layer_back: tuple[int, ...] = ()
+    layer_reflection: float = 0.0

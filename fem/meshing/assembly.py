@@ -1,0 +1,125 @@
+"""Joining a model's solids and sheets into one conforming CAD model."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem.meshing.domain import Medium, Wall
+from fem.meshing.layout import Body, Layout
+from fem.meshing.materials import physics
+from fem.meshing.shapes import Entity, add_sheet, add_solid, solid_bounds
+from fem.meshing.wavelengths import Bulk
+from fem.model import Model
+from fem.model.messages import shown
+from mesh_tools.errors import InputError
+from mesh_tools.gmsh_session import Gmsh
+from mesh_tools.marking import rescale
+from mesh_tools.mesh import Group, Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """What the volumes and faces of the CAD model stand for. Its unit is `length` metres."""
+
+    length: float
+    bulks: Mapping[int, Bulk]
+    metal: Mapping[int, Wall]
+    regions: tuple[Group, ...]
+    surfaces: tuple[Group, ...]
+    bodies: tuple[Body, ...]
+
+    def layout(self, mesh: Mesh) -> Layout:
+        """Of a mesh of the CAD model."""
+        named = replace(rescale(mesh, self.length), regions=self.regions, surfaces=self.surfaces)
+        return Layout(named, {tag: bulk.medium for tag, bulk in self.bulks.items()}, self.metal, self.bodies)
+
+
+def assemble(gmsh: Gmsh, model: Model) -> Assembly:
+    """Build the session's model: a later solid wins, metal is cut out, and sheets are trimmed to what is left."""
+    fills = [physics(model, solid.material) for solid in model.solids]
+    bounds = np.array([solid_bounds(gmsh, model, index) for index in range(len(fills))])
+    filled = [isinstance(fill, Medium) for fill in fills]
+    length = float(np.ptp(bounds[filled], axis=(0, 1)).max())
+    solids, sheets = _fragments(gmsh, model, length)
+
+    owners = {volume: index for index, volumes in enumerate(solids) for volume in volumes}
+    skins = {volume: gmsh.model.getAdjacencies(3, volume)[1].tolist() for volume in sorted(owners)}
+    media = {volume: fill for volume in skins if isinstance(fill := fills[owners[volume]], Medium)}
+    if not media:
+        raise InputError("solids: no volume is left once the metal is cut out. List the air around the metal first.")
+    faces = {face for volume in media for face in skins[volume]}
+    faces |= {tag for volume in media for dimension, tag in gmsh.model.mesh.getEmbedded(3, volume) if dimension == 2}
+    bulks = {volume: _bulk(gmsh, volume, skins[volume], medium, length) for volume, medium in media.items()}
+    _remove_all_but(gmsh, set(media), faces)
+
+    metal: dict[int, Wall] = {}
+    regions, surfaces, bodies = [], [], []
+    for index, (solid, fill) in enumerate(zip(model.solids, fills, strict=True)):
+        name = solid.name or f"solid{index + 1}"
+        own = tuple(volume for volume in skins if owners[volume] == index)
+        if isinstance(fill, Wall):
+            surface = tuple(sorted(faces & {face for volume in own for face in skins[volume]}))
+            metal |= dict.fromkeys(surface, fill)
+            surfaces.append(Group(len(surfaces) + 1, name, surface))
+        else:
+            regions.append(Group(index + 1, name, own))
+        touched = faces & {face for volume in solids[index] for face in skins[volume]}
+        bodies.append(Body(name, tuple(sorted(touched)), bounds[index]))
+        if not (own if isinstance(fill, Medium) else surface):
+            _warn(f"solids[{index + 1}] ({shown(name)}) has no effect: later solids cover it, or it touches no field")
+    for index, (sheet, pieces) in enumerate(zip(model.sheets, sheets, strict=True)):
+        name, wall = sheet.name or f"sheet{index + 1}", physics(model, sheet.material)
+        surfaces.append(Group(len(surfaces) + 1, name, tuple(sorted(faces & set(pieces)))))
+        metal |= dict.fromkeys(surfaces[-1].tags, wall) if isinstance(wall, Wall) else {}
+        if not surfaces[-1].tags:
+            _warn(f"sheets[{index + 1}] ({shown(name)}) has no effect: it lies outside the solids or inside metal")
+    return Assembly(length, bulks, metal, tuple(regions), tuple(surfaces), tuple(bodies))
+
+
+def _warn(message: str) -> None:
+    logging.getLogger("tetwave").warning("%s", message)
+
+
+def _fragments(gmsh: Gmsh, model: Model, length: float) -> tuple[list[list[int]], list[list[int]]]:
+    """The volumes that each solid falls into, and the faces of each sheet."""
+    shapes: list[list[Entity]] = []
+    where = "solids"
+    try:
+        for index in range(len(model.solids)):
+            where = f"solids[{index + 1}]"
+            shapes.append(add_solid(gmsh, model, index, length))
+        for index, sheet in enumerate(model.sheets):
+            where = f"sheets[{index + 1}]"
+            shapes.append([add_sheet(gmsh, model, sheet, length)])
+        where = "the solids and sheets together"
+        entities = [entity for shape in shapes for entity in shape]
+        children = gmsh.model.occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
+        gmsh.model.occ.synchronize()
+    except InputError:
+        raise
+    except Exception as error:  # Gmsh raises nothing more specific
+        raise InputError(
+            f"{where} cannot be built ({error}). Keep every size and gap above a millionth of the model's size."
+        ) from error
+    pieces = dict(zip(entities, children, strict=True))
+    tags = [[tag for entity in shape for _, tag in pieces[entity]] for shape in shapes]
+    return tags[: len(model.solids)], tags[len(model.solids) :]
+
+
+def _bulk(gmsh: Gmsh, volume: int, skin: list[int], medium: Medium, length: float) -> Bulk:
+    occ = gmsh.model.occ
+    extent = np.ptp(np.reshape(occ.getBoundingBox(3, volume), (2, 3)), axis=0).max()
+    area = sum(occ.getMass(2, face) for face in skin)
+    return Bulk(medium, abs(occ.getMass(3, volume)) * length**3, area * length**2, extent * length)
+
+
+def _remove_all_but(gmsh: Gmsh, volumes: set[int], faces: set[int]) -> None:
+    """Remove the other entities from Gmsh's view of the model, which is not synchronised again."""
+    model = gmsh.model
+    curves = {curve for face in faces for curve in model.getAdjacencies(2, face)[1]}
+    curves |= {tag for face in faces for dimension, tag in model.mesh.getEmbedded(2, face) if dimension == 1}
+    curves |= {tag for volume in volumes for dimension, tag in model.mesh.getEmbedded(3, volume) if dimension == 1}
+    for dimension, kept in (3, volumes), (2, faces), (1, curves):
+        model.removeEntities([entity for entity in model.getEntities(dimension) if entity[1] not in kept])

@@ -1,0 +1,50 @@
+"""The starting mesh of a model that is made of solids and sheets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fem.meshing import settings
+from fem.meshing.assembly import assemble
+from fem.meshing.layout import Layout
+from fem.meshing.roles import Selection, assign_roles
+from fem.meshing.wavelengths import starting_sizes
+from fem.model import Model
+from mesh_tools.errors import InputError
+from mesh_tools.generation import OPTIONS, MeshingError
+from mesh_tools.gmsh_session import gmsh_session
+from mesh_tools.mesher import Plan, mesh_cad
+
+_UNLIMITED = 2.0  # a size larger than the scaled model
+
+
+def geometry_order(tolerance: float) -> int:
+    """The least that is tried: 3 at a tolerance of 1e-2, and 7 at 1e-7."""
+    return int(np.clip(np.round(1.4 - 0.8 * np.log10(tolerance)), 3, 7))
+
+
+def generate(
+    model: Model, frequency: float | None, tolerance: float, select: Sequence[Selection]
+) -> tuple[Layout, float]:
+    """The layout, sized for frequencies up to this one, and its geometry error."""
+    with gmsh_session(OPTIONS) as gmsh:
+        assembly = assemble(gmsh, model)
+        sizes = starting_sizes(assembly.bulks, frequency, model.mesh.size, model.scale)
+        plan = Plan(
+            sizes={volume: round(min(size / assembly.length, _UNLIMITED), 10) for volume, size in sizes.items()},
+            per_circle=settings.PER_CIRCLE_TIGHT if tolerance < settings.TIGHT_TOLERANCE else settings.PER_CIRCLE,
+            growth=settings.GROWTH,
+            features=settings.FEATURES,
+            order=geometry_order(tolerance),
+            error=settings.GEOMETRY_SHARE * tolerance,
+            least_jacobian=settings.LEAST_JACOBIAN,
+            conditions=lambda mesh: assign_roles(assembly.layout(mesh), model, select).conditions(),
+        )
+        try:
+            curved = mesh_cad(gmsh, plan)
+        except MeshingError as error:
+            raise InputError(
+                f"solids: the model cannot be meshed ({error}). Where surfaces just touch, overlap or part them a "
+                "little; or give a smaller mesh.size."
+            ) from error
+    return assembly.layout(curved.mesh), curved.error

@@ -1,0 +1,64 @@
+"""How deep an absorbing layer is, and how it is divided into sheets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem.meshing import settings
+from fem.meshing.stretch import Ball, Layer, Plane
+from mesh_tools.arrays import RealArray
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """What meets a layer's front.
+
+    wavenumbers: the least and the greatest over the band and the media there, in rad/m.
+    cutoffs: the cutoff wavenumbers, if the front closes a uniform guide.
+    cell_size: of the adjoining cells, in metres.
+    """
+
+    front: Plane | Ball
+    wavenumbers: tuple[float, float]
+    cutoffs: RealArray
+    cell_size: float
+    margin: float
+
+
+def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
+    """A complex depth (1 − j) d, reached in steps that grow geometrically, so that the first resolves the decay.
+
+    A wave with normal wavenumber κ, travelling or evanescent, returns with the amplitude exp(−2 |κ| d).
+    """
+    low, high = exposure.wavenumbers
+    rate = settings.LAYER_COSINE * low
+    for cutoff in exposure.cutoffs:
+        nearest = 0.0 if low < cutoff < high else min(abs(k**2 - cutoff**2) for k in (low, high)) ** 0.5
+        rate = min(rate, max(nearest, settings.LAYER_COSINE_AT_CUTOFF * cutoff))
+    reflection = min(settings.LAYER_SHARE * tolerance, 0.01)
+    depth = -np.log(reflection) / (2 * rate)
+    first = min(settings.LAYER_FIRST_STEP / high, exposure.cell_size)
+    sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.LAYER_GROWTH)), *settings.LAYER_SHEETS))
+    complex_depths = (1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))
+    depths = exposure.cell_size * np.arange(sheets + 1)
+    return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
+
+
+def uniform_layer(exposure: Exposure, thickness: float, stretch: complex) -> Layer:
+    """The user's layer, in sheets about as thick as the wave in it asks for."""
+    wavelengths = abs(stretch) * thickness * exposure.wavenumbers[1] / (2 * np.pi)
+    sheets = int(np.clip(np.ceil(wavelengths / settings.SIZE_IN_WAVELENGTHS), 1, 2 * settings.LAYER_SHEETS[1]))
+    depths = np.linspace(0, thickness, sheets + 1)
+    margin = min(exposure.margin, 1e-3 * thickness)
+    return Layer(exposure.front, tuple(depths.tolist()), tuple((stretch * depths).tolist()), margin, None)
+
+
+def guide_cutoffs(width: float, height: float, area: float) -> RealArray:
+    """The lowest cutoff wavenumbers of a rectangular or circular cross-section; none for other shapes."""
+    if np.isclose(area, width * height, rtol=1e-3, atol=0):
+        m, n = np.mgrid[:6, :6].reshape(2, -1)[:, 1:]
+        return np.pi * np.hypot(m / width, n / height)
+    if np.isclose(width, height, rtol=0.02, atol=0) and 0.68 < area / (width * height) < 0.8:  # perhaps in facets
+        bessel_zeros = np.array([1.8412, 2.4048, 3.0542, 3.8317, 4.2012, 5.1356, 5.3176, 5.3314, 5.5201])
+        return 2 * bessel_zeros / max(width, height)
+    return np.empty(0)

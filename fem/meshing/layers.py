@@ -1,0 +1,166 @@
+"""Absorbing layers, extruded outside the faces that `pml` boundaries name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fem.constants import C0
+from fem.meshing.domain import Domain, Medium
+from fem.meshing.layer_sizing import Exposure, automatic_layer, guide_cutoffs, uniform_layer
+from fem.meshing.roles import PEC, Opening, Roles
+from fem.meshing.selectors import ON_PLANE
+from fem.meshing.stretch import Ball, Layer, Plane, Stretch
+from fem.meshing.wavelengths import index_range
+from fem.model.model import SIDES
+from mesh_tools.arrays import BoolArray, RealArray
+from mesh_tools.errors import InputError
+from mesh_tools.extrusion import LayerTags, extrude
+from mesh_tools.geometry import area_vectors, edge_lengths
+from mesh_tools.marking import triangle_cells, triangle_nodes
+from mesh_tools.measures import areas, unit
+from mesh_tools.mesh import Group, Mesh
+from mesh_tools.projection import fit_sphere
+
+_ON_SPHERE = 1e-3  # of the radius
+
+
+@dataclass(frozen=True, eq=False)
+class _Front:
+    shape: Plane | Ball
+    opening: Opening
+    triangles: BoolArray
+
+
+def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], tolerance: float, metres: float) -> Domain:
+    """The domain with its layers, which continue what meets them and end on metal. `metres` is the model's unit."""
+    mesh = domain.mesh
+    margin = ON_PLANE * float(np.ptp(mesh.points, axis=0).max())
+    fronts = _fronts(roles, margin)
+    if not fronts:
+        return domain
+    layers = tuple(_size(domain, front, fronts, band, tolerance, metres, margin) for front in fronts)
+
+    # What continues a tag t has the tag t + offset.
+    cell_offset = max(*domain.media, *(tag for group in mesh.regions for tag in group.tags), 0) + 1
+    offset = int(mesh.triangle_tags.max()) + 1
+    for layer in layers:
+        outer = triangle_cells(mesh)[:, 1] < 0
+        if isinstance(layer.front, Ball):
+            base = fronts[0].triangles
+        else:
+            base = outer & (abs(layer.front.depths(mesh.points[mesh.triangles])) <= margin).all(axis=1)
+        tags = LayerTags(
+            cells=np.where(mesh.cell_tags < cell_offset, mesh.cell_tags + cell_offset, mesh.cell_tags),
+            triangles=np.where(mesh.triangle_tags < offset, mesh.triangle_tags + offset, mesh.triangle_tags),
+            ranks=np.isin(mesh.triangle_tags % offset, list(domain.walls)).astype(np.int64),
+            back=2 * offset,
+        )
+        mesh = extrude(mesh, np.flatnonzero(base), partial(_place, layer.front), np.array(layer.depths), tags)
+
+    cell_tags = np.unique(mesh.cell_tags[len(domain.mesh.cells) :]).tolist()
+    added = np.unique(mesh.triangle_tags[mesh.triangle_tags >= offset]).tolist()
+    outer_tags = set(mesh.triangle_tags[triangle_cells(mesh)[:, 1] < 0].tolist())
+    walls = {tag: PEC for tag in added if tag in outer_tags}
+    walls |= {tag: domain.walls[tag - offset] for tag in added if tag - offset in domain.walls}
+    open_tags = {tag for opening in roles.openings for tag in opening.tags}
+    walls |= dict.fromkeys(open_tags & outer_tags, PEC)
+    regions = [
+        replace(group, tags=(*group.tags, *(tag for tag in cell_tags if tag - cell_offset in group.tags)))
+        for group in mesh.regions
+    ]
+    regions.append(Group(max((group.number for group in regions), default=0) + 1, "pml", tuple(cell_tags)))
+    stretch = Stretch(layers)
+    return replace(
+        domain,
+        mesh=replace(mesh, regions=tuple(regions)),
+        media={**domain.media, **{tag: domain.media[tag - cell_offset] for tag in cell_tags}},
+        walls={**domain.walls, **walls},
+        stretch=stretch,
+        layer_tags=tuple(cell_tags),
+        layer_front=tuple(sorted({int(tag) for front in fronts for tag in domain.mesh.triangle_tags[front.triangles]})),
+        layer_back=(2 * offset,),
+        layer_reflection=stretch.reflection,
+    )
+
+
+def _place(front: Plane | Ball, points: RealArray, depths: RealArray) -> RealArray:
+    depths = np.asarray(depths)[..., None]
+    if isinstance(front, Ball):
+        return points + depths * (points - front.centre) / front.radius
+    return points + depths * front.normals(points)
+
+
+def _fronts(roles: Roles, margin: float) -> list[_Front]:
+    """The sides of the bounding box, or the one sphere, that the openings cover."""
+    mesh, openings = roles.mesh, roles.openings
+    nodes, outer = triangle_nodes(mesh), triangle_cells(mesh)[:, 1] < 0
+    bounds = np.stack([nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))])
+    planes = [Plane(axis, 2 * end - 1, float(bounds[end, axis])) for axis in range(3) for end in (0, 1)]
+    sides = [outer & (abs(plane.depths(nodes)) <= margin).all(axis=1) for plane in planes]
+    # A metal sheet may lie on the front; anything else there would be buried.
+    sheets = np.isin(mesh.triangle_tags, roles.metal)
+    masks = [np.isin(mesh.triangle_tags, opening.tags) for opening in openings]
+    fronts: dict[Plane | Ball, _Front] = {}
+    for opening, mask in zip(openings, masks, strict=True):
+        if (mask & ~np.any(sides, axis=0)).any():
+            return [_Front(_sphere(mesh, opening, np.any(masks, axis=0)), opening, np.any(masks, axis=0))]
+        for name, plane, side in zip(SIDES, planes, sides, strict=True):
+            if (mask & side).any():
+                if (side & ~mask & ~sheets).any():
+                    raise InputError(
+                        f"{opening.key} covers only a part of the face {name}, but a pml needs a whole face of the "
+                        f'bounding box. Give it all of "{name}", with no port or other boundary there.'
+                    )
+                fronts[plane] = _Front(plane, opening, side)
+    return [fronts[plane] for plane in planes if plane in fronts]
+
+
+def _sphere(mesh: Mesh, opening: Opening, mask: BoolArray) -> Ball:
+    corners = mesh.points[mesh.triangles]
+    centre, radius = fit_sphere(corners[mask].reshape(-1, 3))
+    ball = Ball(tuple(centre.tolist()), radius)
+    # The corners of a box or the rims of a cylinder lie on a sphere too, but their faces do not follow it.
+    facing = abs((unit(area_vectors(corners)) * ball.normals(corners.mean(axis=1))).sum(axis=1)) > 0.7
+    on_sphere = facing & (abs(ball.depths(corners)) <= _ON_SPHERE * radius).all(axis=1)
+    whole = mask.sum() >= 20 and np.array_equal(mask, on_sphere & (triangle_cells(mesh)[:, 1] < 0))
+    if not whole or ball.depths(mesh.points).max() > _ON_SPHERE * radius:
+        raise InputError(
+            f"{opening.key} cannot take a pml, which needs whole flat faces of the bounding box, or a sphere around "
+            'the model. Put the model in a box or a sphere of air, or use type = "absorbing".'
+        )
+    return ball
+
+
+def _size(
+    domain: Domain,
+    front: _Front,
+    fronts: list[_Front],
+    band: tuple[float, float],
+    tolerance: float,
+    metres: float,
+    margin: float,
+) -> Layer:
+    mesh, boundary = domain.mesh, front.opening.boundary
+    corners = mesh.points[mesh.triangles[front.triangles]]
+    media = {tag: domain.media[tag] for tag in np.unique(mesh.cell_tags[triangle_cells(mesh)[front.triangles, 0]])}
+    low, high = _wavenumbers(media, band)
+    cutoffs = np.empty(0)
+    if isinstance(front.shape, Ball):
+        margin = _ON_SPHERE * front.shape.radius
+    elif all(isinstance(other.shape, Plane) and other.shape.axis == front.shape.axis for other in fronts):
+        extent = np.delete(np.ptp(triangle_nodes(mesh)[front.triangles], axis=(0, 1)), front.shape.axis)
+        if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
+            cutoffs = guide_cutoffs(*extent, areas(corners).sum())
+    cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
+    exposure = Exposure(front.shape, (low, high), cutoffs, cell_size, margin)
+    if boundary.thickness is None:
+        return automatic_layer(exposure, tolerance)
+    return uniform_layer(exposure, metres * boundary.thickness, complex(boundary.alpha, -boundary.beta))
+
+
+def _wavenumbers(media: Mapping[int, Medium], band: tuple[float, float]) -> tuple[float, float]:
+    least = min(index_range(medium, band[0])[0] for medium in media.values())
+    greatest = max(index_range(medium, band[1])[1] for medium in media.values())
+    return 2 * np.pi / C0 * band[0] * least, 2 * np.pi / C0 * band[1] * greatest

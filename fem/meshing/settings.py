@@ -1,0 +1,26 @@
+"""The numbers that size the starting mesh and the absorbing layers, and the limits on a model's size."""
+
+from mesh_tools.sizing import FeatureRule
+
+# The start is coarse: the studies raise the order and grade toward singular edges.
+SIZE_IN_WAVELENGTHS = 0.4
+GROWTH = 0.7  # of the size, per unit of distance from a feature
+FEATURES = FeatureRule(to_edge=1.2, to_wall=1.2, floor=1 / 150, thin=0.5, bend=0.35)
+TARGET_OVER_LONGEST = 0.6  # Gmsh's edges scatter about its target, while `mesh.size` bounds the longest
+CONDUCTION_CAP = 3.0  # the most by which conduction shortens the wavelength that sizes a material
+
+PER_CIRCLE = 8
+PER_CIRCLE_TIGHT = 12  # below TIGHT_TOLERANCE
+TIGHT_TOLERANCE = 1e-6
+GEOMETRY_SHARE = 1 / 20  # of the tolerance
+LEAST_JACOBIAN = 0.15  # a curved cell's least determinant over its greatest
+
+LAYER_SHARE = 0.1  # of the tolerance, for the round-trip reflection
+LAYER_COSINE = 0.35  # of the flattest angle of incidence that the layer is sized for
+LAYER_COSINE_AT_CUTOFF = 0.05  # the floor, in a guide whose band reaches a cutoff
+LAYER_FIRST_STEP = 1.7  # the first sheet's most imaginary depth, in radians of the shortest wave
+LAYER_GROWTH = 6.0  # the most by which the complex depth grows across a later sheet
+LAYER_SHEETS = (2, 6)  # the fewest and the most
+
+MOST_WAVELENGTHS_ACROSS = 200
+MOST_CELLS = 1_000_000

@@ -1,0 +1,48 @@
+"""Optimising a fresh Delaunay mesh without disturbing what lies on curved shapes."""
+
+import threading
+
+import numpy as np
+
+from mesh_tools.generation import CadMesh, optimise_in_gmsh
+from mesh_tools.geometry import radius_ratios
+from mesh_tools.gmsh_session import Gmsh
+from mesh_tools.projection import Shapes
+from mesh_tools.topology import find_rows, local_entities
+
+# Loading the compiled optimiser takes longer than it can save on a mesh this small, or this good.
+FEW_CELLS = 500
+GOOD_QUALITY = 0.35
+
+
+def polish(gmsh: Gmsh, cad: CadMesh, shapes: Shapes) -> CadMesh:
+    """The session's current mesh `cad`, improved. Segments of straight curves may be lost."""
+    swapped = optimise_in_gmsh(gmsh)
+    mesh = swapped.mesh
+    if len(cad.mesh.cells) < FEW_CELLS or radius_ratios(mesh.points[mesh.cells]).min() >= GOOD_QUALITY:
+        return swapped
+    from mesh_tools.improvement import improve
+
+    mesh = cad.mesh
+    arcs = cad.segments[np.isin(cad.segment_tags, list(shapes.curves))]
+    beside_arcs = (find_rows(arcs, mesh.triangles[:, local_entities(3, 2)].reshape(-1, 2)) >= 0).reshape(-1, 3)
+    frozen = {*shapes.faces, *mesh.triangle_tags[beside_arcs.any(axis=1)].tolist()}
+    improved = improve(mesh, effort="fast", frozen_tags=frozen)
+
+    places = np.unique(np.concatenate([improved.points, mesh.points]), axis=0, return_inverse=True)[1].ravel()
+    number = np.full(len(places), -1)
+    number[places[: len(improved.points)]] = np.arange(len(improved.points))
+    segments = number[places[len(improved.points) :]][cad.segments]
+    kept = (segments >= 0).all(axis=1)
+    return CadMesh(improved, segments[kept], cad.segment_tags[kept])
+
+
+def load_optimiser_meanwhile() -> None:
+    """Start loading the compiled optimiser, which can overlap with Gmsh's work."""
+
+    def load() -> None:
+        from mesh_tools.improvement import warm_up
+
+        warm_up()
+
+    threading.Thread(target=load, name="optimiser warm-up").start()
