@@ -6,7 +6,24 @@ from typing import TYPE_CHECKING
 from fem.launch import prepare_rank
 
 if TYPE_CHECKING:
+    from fem.model import (
+        Boundary,
+        Box,
+        Case,
+        Cylinder,
+        Material,
+        MeshSettings,
+        Model,
+        Polygon,
+        Port,
+        Prism,
+        Rectangle,
+        Sphere,
+        Step,
+        load,
+    )
     from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Mode, Scattering, Sweep
+    from fem.results.comparison import compare
     from fem.results.storage import load_result
     from fem.studies import capacitance, eigenmodes, farfield, line, scattering, sweep
     from mesh_tools.errors import InputError
@@ -15,6 +32,11 @@ __version__ = "0.1.0"
 
 # Each name is imported when it is first used, so that `tetwave --help` waits for nothing.
 _EXPORTS = {
+    "fem.model": (
+        *("Model", "Material", "MeshSettings", "Boundary", "Port", "Case", "load"),
+        *("Box", "Cylinder", "Sphere", "Prism", "Step", "Rectangle", "Polygon"),
+    ),
+    "fem.results.comparison": ("compare",),
     "fem.studies": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
     "fem.results": ("Capacitance", "Eigenmodes", "Farfield", "LineModes", "Mode", "Scattering", "Sweep"),
     "fem.results.storage": ("load_result",),
@@ -22,18 +44,33 @@ _EXPORTS = {
 }
 
 __all__ = [
+    "Boundary",
+    "Box",
     "Capacitance",
+    "Case",
+    "Cylinder",
     "Eigenmodes",
     "Farfield",
     "InputError",
     "LineModes",
+    "Material",
+    "MeshSettings",
     "Mode",
+    "Model",
+    "Polygon",
+    "Port",
+    "Prism",
+    "Rectangle",
     "Scattering",
+    "Sphere",
+    "Step",
     "Sweep",
     "capacitance",
+    "compare",
     "eigenmodes",
     "farfield",
     "line",
+    "load",
     "load_result",
     "scattering",
     "sweep",

@@ -23,6 +23,6 @@ def add_case(parser: argparse.ArgumentParser) -> None:
 
 def load_case(arguments: argparse.Namespace) -> "Case":
     """The case that `add_case`'s arguments name."""
-    from fem.model import load
+    from fem.model import load, parse_override
 
-    return load(arguments.case, arguments.overrides)
+    return load(arguments.case, dict(map(parse_override, arguments.overrides)))

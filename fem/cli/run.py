@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 
 from fem.cli.messages import INTERRUPTED, NOT_CONVERGED
 from fem.cli.options import add_case, load_case
+from mesh_tools.errors import InputError
 
 if TYPE_CHECKING:
+    from fem.meshing import Domain
     from fem.model import Case
     from fem.results import Result
+    from fem.results.outputs import Subject
 
 _logger = logging.getLogger("tetwave")
 
@@ -26,24 +29,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from fem.parallel import team
     from fem.results.folder import check_folder
+    from fem.results.outputs import Subject
 
     ranks = team()
     case = load_case(arguments)
-    folder = arguments.out or Path("results", arguments.case.stem)
+    case.require_study()
+    folder = arguments.out.expanduser() if arguments.out else Path("results", case.name)
     ranks.on_first(lambda: check_folder(folder))
     if arguments.check:
         from fem.cli.check import check
 
         return check(case, arguments, folder)
 
-    results, interrupted = _solve(case)
-    ranks.on_first(lambda: _deliver(case, results, arguments, folder, interrupted))
+    results, interrupted = _solve(case, quiet=arguments.json)
+    domain = None if arguments.no_report or interrupted else _domain_to_draw(case)
+    subject = Subject(case.name, arguments.overrides, case.model, domain)
+    ranks.on_first(lambda: _deliver(folder, subject, results, arguments, interrupted))
     if interrupted:
         return INTERRUPTED
     return NOT_CONVERGED if any(result.converged is not None and not result.converged for result in results) else 0
 
 
-def _solve(case: "Case") -> tuple[list["Result"], bool]:
+def _solve(case: "Case", *, quiet: bool) -> tuple[list["Result"], bool]:
     """The results, and whether Ctrl-C cut them short."""
     from fem.studies import run_studies
 
@@ -57,16 +64,35 @@ def _solve(case: "Case") -> tuple[list["Result"], bool]:
         if not results:
             raise
         return results, True
+    except Exception:
+        if results and not quiet:  # The earlier run's files stay, but the studies that did finish are not lost.
+            print("\n\n".join(map(repr, results)), flush=True)
+        raise
     return results, False
 
 
-def _deliver(case: "Case", results: list["Result"], arguments: argparse.Namespace, folder: Path, cut: bool) -> None:
+def _domain_to_draw(case: "Case") -> "Domain | None":
+    """The starting mesh again. The studies have said all there is to say of it, and the report can do without."""
+    from fem.studies import starting_domain
+
+    _logger.disabled = True
+    try:
+        return starting_domain(case)
+    except (InputError, KeyboardInterrupt):
+        return None
+    finally:
+        _logger.disabled = False
+
+
+def _deliver(
+    folder: Path, subject: "Subject", results: list["Result"], arguments: argparse.Namespace, cut: bool
+) -> None:
     from fem.results.outputs import write_outputs
     from fem.results.storage import to_json
 
     document = to_json(results, complete=not cut)
     try:
-        write_outputs(folder, arguments.case, case, results, document, report=not arguments.no_report)
-        _logger.info("Results are in %s", folder)
+        write_outputs(folder, subject, results, document, report=not arguments.no_report)
     finally:  # If the disk is full, the numbers still reach the screen.
-        print(document if arguments.json else "\n\n".join(map(repr, results)) + "\n", end="")
+        print(document if arguments.json else "\n\n".join(map(repr, results)) + "\n", end="", flush=True)
+    _logger.info("Results are in %s%s", folder, "" if arguments.no_report else "; open report.html")

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,33 +11,42 @@ from fem.results import Farfield, Result, Scattering, Sweep
 from fem.results.folder import replacing_results
 
 if TYPE_CHECKING:
-    from fem.model import Case
+    from fem.meshing import Domain
+    from fem.model import Model
 
 _logger = logging.getLogger("tetwave")
 
 
-def write_outputs(
-    folder: Path, source: Path, case: "Case", results: Sequence[Result], document: str, *, report: bool
-) -> None:
+@dataclass(frozen=True)
+class Subject:
+    """What a report is about: the case's name, the overridden keys, and the model, meshed if that could be done."""
+
+    name: str
+    overrides: Sequence[str]
+    model: "Model"
+    domain: "Domain | None"
+
+
+def write_outputs(folder: Path, subject: Subject, results: Sequence[Result], document: str, *, report: bool) -> None:
     """Writes result.json (`document`), Touchstone and CSV files and, with `report`, the plots, fields and report."""
     with replacing_results(folder) as draft:
         (draft / "result.json").write_text(document, encoding="utf-8")
         for result in results:
             if isinstance(result, Sweep):
-                result.write_touchstone(draft / f"{source.stem}.s{result.s.shape[1]}p")
+                result.write_touchstone(draft / f"{subject.name}.s{result.s.shape[1]}p")
             elif isinstance(result, Farfield | Scattering):
                 result.write_csv(draft / f"{result.key}.csv")
         if report:
-            _add_report(draft, source, case, results)
+            _add_report(draft, subject, results)
 
 
-def _add_report(draft: Path, source: Path, case: "Case", results: Sequence[Result]) -> None:
+def _add_report(draft: Path, subject: Subject, results: Sequence[Result]) -> None:
     """Neither Ctrl-C nor a picture that cannot be drawn may cost the numbers of a long run."""
     _logger.info("Writing the plots, the fields and the report")
     try:
         from fem.results.report import write_report
 
-        write_report(draft, source, case, results)
+        write_report(draft, subject, results)
     except OSError:
         raise
     except (Exception, KeyboardInterrupt) as error:

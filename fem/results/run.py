@@ -57,7 +57,7 @@ class Run:
     """The final solve's size, and the way to it.
 
     converged: whether every error is within the tolerance; None without adaptivity.
-    error_budget: the largest share of the bar that each cause takes: elements, geometry, ports, absorber, sweep, solver.
+    error_budget: the largest share of the bar for each cause: elements, geometry, ports, absorber, sweep, solver.
     stopped: why the loop ended short of the tolerance, if it did.
     mesh: of the final solve, in metres; not stored with the result.
     """

@@ -17,20 +17,22 @@ _MOST_ENTRIES = 4
 
 @dataclass(frozen=True)
 class Table:
-    """Text only; the first column names the row."""
+    """Text only; the first column names the row. Numbers align right, and `words` left."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+    words: bool = False
 
     def text(self) -> str:
         """In aligned columns."""
         lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
-        first = str.ljust if any(row[0][:1].isalpha() for row in self.rows) else str.rjust
-        body = ["  ".join([first(row[0], widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in lines]
+        rest = str.ljust if self.words else str.rjust
+        first = str.ljust if any(row[0][:1].isalpha() for row in self.rows) else rest
+        body = ["  ".join([first(row[0], widths[0]), *map(rest, row[1:], widths[1:])]).rstrip() for row in lines]
         return "\n".join([printable(self.title), *body, *map(printable, self.notes)])
 
     def html(self) -> str:

@@ -1,0 +1,60 @@
+"""`tetwave run --check`: a look before a long run."""
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from fem.model import Case
+from fem.parallel import team
+from fem.results.description import describe
+from fem.results.storage import FORMAT
+from fem.results.tables import Table
+from fem.results.units import format_bytes
+from fem.studies import forecast, starting_domain
+
+_logger = logging.getLogger("tetwave")
+
+
+def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
+    """Meshes the case, draws it into check.png beside any earlier results, and prints the first pass's size."""
+    domain = starting_domain(case)
+    first = forecast(case, domain)
+    picture = None if arguments.no_report else folder / "check.png"
+
+    def draw() -> None:
+        from fem.results.plots import canvas, geometry
+
+        canvas.present(geometry.picture(domain, case.model.units, case.model.scale), picture)
+
+    if picture is not None:
+        team().on_first(draw)
+    free = psutil.virtual_memory().available
+    if first.memory_bytes > free:
+        _logger.warning("The first pass needs more memory than the %s that is free here.", format_bytes(free))
+
+    if arguments.json:
+        sizes = {name: int(getattr(first, name)) for name in ("tetrahedra", "unknowns", "memory_bytes")}
+        rest = {"backend": first.backend, "studies": case.studies, "picture": picture and str(picture)}
+        print(json.dumps({"format": FORMAT, **sizes, **rest}))
+        return 0
+    mesh = domain.mesh
+    extent = (
+        np.ptp(mesh.points[mesh.cells[~np.isin(mesh.cell_tags, domain.layer_tags)]], axis=(0, 1)) / case.model.scale
+    )
+    rows = [
+        ["Studies", ", ".join(case.studies)],
+        ["Extent", f"{' × '.join(f'{side:.4g}' for side in extent)} {case.model.units}"],
+        ["Tetrahedra", f"{first.tetrahedra:,}"],
+        ["Unknowns", f"{first.unknowns:,}"],
+        ["Memory", f"about {format_bytes(first.memory_bytes)}, of {format_bytes(free)} free"],
+        ["Solver", first.backend],
+    ]
+    notes = [f"Later passes grow until they reach the tolerance of {case.accuracy.tolerance:g}."] * case.accuracy.adapt
+    notes.append(f"{case.path} is valid." + (f" It is drawn in {picture}." if picture else ""))
+    forecast_table = Table("First pass", ["Quantity", "Value"], rows, notes, words=True)
+    print("\n\n".join(table.text() for table in (*describe(case.model), forecast_table)))
+    return 0

@@ -1,0 +1,194 @@
+"""A curve from a CSV file, as spreadsheets and instruments save it."""
+
+import csv
+import logging
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesh_tools.arrays import RealArray
+from mesh_tools.errors import InputError
+
+_SEPARATORS = (";", "\t", "|", " ", ",")  # The comma is last, as it may be a decimal mark beside any other.
+_COMMENTS = ("#", "!", "%", "//")
+_MISSING = ("", "nan", "n/a", "#n/a", "na", "null", "-")
+_UNIT = re.compile(r"(?<![a-z])([kmgt]?)hz(?![a-z])", re.IGNORECASE)
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_LARGEST = 1e150
+
+
+def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """y against ascending x, with their columns' headings. `hertz` is x's unit, if its heading names a frequency's."""
+
+    x: RealArray
+    y: RealArray
+    x_label: str
+    y_label: str
+    hertz: float | None
+
+
+def parse_curve(text: str, name: str, column: str | None = None) -> Curve:
+    """The first column against `column` (a heading, or a number from 1), or else against the second."""
+    lines = [
+        (n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY)), 1) if line.strip()
+    ]
+    separator = _separator([line for _, line in lines])
+    rows = [(number, cells) for number, line in lines if any(cells := _split(line, separator))]
+    data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
+    if not data:
+        raise InputError(f"{name}: no row holds two numbers. Give one point on each row, as in: 1.5e9,-3.2")
+    indent = min(next(place for place, cell in enumerate(rows[index][1]) if cell) for index in data)
+    rows = [(number, cells[indent:] if not any(cells[:indent]) else cells) for number, cells in rows]
+    filled = [index for index, (_, cells) in enumerate(rows) if len(cells) > 1 and _is_number(cells[0])]
+    start, end = min([data[0], *filled[:1]]), max([data[-1], *filled[-1:]])
+    body = [row for row in rows[start : end + 1] if not row[1][0].startswith(_COMMENTS)]
+    headings = _headings(rows[:start], _width(body[0][1]))
+    _check_widths(body, headings, separator, name)
+    place = _choose(column, headings, max(_width(cells) for _, cells in body), name)
+    x, y = _ordered(*_values(body, place, separator, name), name)
+    x_label, y_label = (headings[index] if index < len(headings) else "" for index in (0, place))
+    unit = _UNIT.search(x_label)
+    return Curve(x, y, x_label, y_label, _PREFIXES.get(unit[1].lower()) if unit else None)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":  # A heading's unit, as in "Frequency (GHz)", stays with it.
+        return [cell.strip("\"'") for cell in re.split(r"(?<!\s)\s+(?![\s(\[])", line.strip())]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) > 1 and _is_number(filled[0]) and any(map(_is_number, filled[1:]))
+
+
+def _width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that finds the most rows of numbers."""
+    sample = lines[:: len(lines) // 200 + 1]
+
+    def score(separator: str) -> int:
+        rows = [_split(line, separator) for line in sample]
+        return sum(_is_data(cells) and not (separator == " " and cells[0].endswith(",")) for cells in rows)
+
+    return max(_SEPARATORS, key=score)
+
+
+def _headings(above: list[_Row], width: int) -> list[str]:
+    """The row over the data, joined with the one over that if it holds only units."""
+    rows = [[cells[0].lstrip("#!%/ "), *cells[1:]] for _, cells in above[-2:]]
+    rows = [cells[1:] if not cells[0] and _width(cells) > width else cells for cells in rows]
+    if not rows or _width(rows[-1]) < 2:
+        return []
+    if len(rows) == 2 and _UNIT.fullmatch(rows[1][0].strip("()[]")) and _width(rows[0]) >= _width(rows[1]):
+        return [f"{word} {unit}".strip() for word, unit in zip(rows[0], rows[1] + [""] * len(rows[0]), strict=False)]
+    return rows[-1]
+
+
+def _check_widths(body: list[_Row], headings: list[str], separator: str, name: str) -> None:
+    """Unquoted decimal commas between commas show as rows that are wider than their headings, or than each other."""
+    if separator != ",":
+        return
+    expected = len(headings) or len(body[0][1])
+    for number, cells in body:
+        uneven = _width(cells) > expected or (not headings and len(cells) < _width(body[0][1]))
+        if uneven and all(re.fullmatch(r"[+-]?\d*([eE][+-]?\d+)?", cell) for cell in cells):
+            raise InputError(
+                f"{name}: line {number} has {len(cells)} values where {expected} are expected, so commas may be both "
+                "decimal marks and separators. Save it with semicolons, or with decimal points."
+            )
+
+
+def _choose(column: str | None, headings: list[str], width: int, name: str) -> int:
+    if column is None:
+        return 1
+    known = [heading.casefold() for heading in headings]
+    if column.strip().casefold() in known[1:]:
+        return known.index(column.strip().casefold(), 1)
+    if column in map(str, range(2, width + 1)):
+        return int(column) - 1
+    choices = "".join(f'"{heading}", ' for heading in headings[1:20])
+    raise InputError(f'{name}: --column "{column}" names no column. Use {choices}a number from 2 to {width}.')
+
+
+def _decimal_mark(cells: list[tuple[int, str]], separator: str, name: str) -> str:
+    """The mark that some cell can only be read with. "1,234" could have either."""
+    readings = {mark: [bool(pattern.fullmatch(cell)) for _, cell in cells] for mark, pattern in _NUMBERS.items()}
+    possible = [mark for mark, fits in readings.items() if all(fits)]
+    if len(possible) == 1:
+        return possible[0]
+    if not possible:
+        (line, cell), (other_line, other) = (cells[fits.index(False)] for fits in readings.values())
+        raise InputError(
+            f'{name}: line {line} has a decimal comma ("{cell}"), and line {other_line} a decimal point ("{other}"). '
+            "Use one of them throughout."
+        )
+    commas = [(line, cell) for line, cell in cells if "," in cell]
+    if commas and (separator == "," or any("." in cell for _, cell in cells)):
+        raise InputError(
+            f'{name}: in "{commas[0][1]}" on line {commas[0][0]}, the comma could mark decimals or thousands. '
+            "Save the numbers without thousands separators, and with decimal points."
+        )
+    return "," if commas else "."
+
+
+def _values(body: list[_Row], place: int, separator: str, name: str) -> tuple[RealArray, list[int]]:
+    """Points (n, 2), and their lines."""
+    cells, gaps = [], []
+    for number, row in body:
+        pair = row[0], row[place] if place < len(row) else ""
+        if _is_number(pair[0]) and pair[1].lower() in _MISSING:
+            gaps.append(number)
+            continue
+        for cell in pair:
+            if not _is_number(cell):
+                raise InputError(f'{name}: line {number} has "{cell[:40]}" where a number belongs. Mend or delete it.')
+            cells.append((number, cell))
+    if gaps:
+        logging.getLogger("tetwave").warning(
+            "%s: rows without a value (%d, from line %d) are left out", name, len(gaps), gaps[0]
+        )
+    mark = _decimal_mark(cells, separator, name)
+    plain = str.maketrans({**dict.fromkeys(".,' "), mark: "."})
+    values = np.array([float(cell.translate(plain)) for _, cell in cells])
+    if (abs(values) > _LARGEST).any():
+        line, cell = cells[abs(values).argmax()]
+        raise InputError(
+            f'{name}: "{cell[:40]}" on line {line} is beyond the limit of {_LARGEST:g}. Mend or delete it.'
+        )
+    return values.reshape(-1, 2), [line for line, _ in cells[::2]]
+
+
+def _ordered(points: RealArray, lines: list[int], name: str) -> tuple[RealArray, RealArray]:
+    x, first, places = np.unique(points[:, 0], return_index=True, return_inverse=True)
+    y = points[first, 1]
+    for clash in np.flatnonzero(y[places] != points[:, 1])[:1]:
+        raise InputError(
+            f"{name}: lines {lines[first[places[clash]]]} and {lines[clash]} give different values at "
+            f"{points[clash, 0]:g}. Keep one curve in the file."
+        )
+    if len(x) < 2:
+        raise InputError(f"{name}: a curve needs at least two points, and this has {len(x)}. Add rows.")
+    return x, y
