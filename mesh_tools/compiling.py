@@ -46,7 +46,8 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compiles a function that only kernels call. Leaving out its Python wrapper saves compile time."""
-    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    options: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 # Code that allocates nothing needs no reference counts, so it compiles and runs faster.

@@ -11,7 +11,7 @@ from mesh_tools.location import containing_cells
 from mesh_tools.mesh import Mesh
 from mesh_tools.topology import Topology, find_rows, unique_rows
 
-# A cell is flat if it is this much thinner than its middle edge is long; cells graded towards an edge are not.
+# A cell is flat if it is this much thinner than its shortest edge is long; cells graded towards an edge are not.
 _FLAT = 1e-10
 # Faces touch if they are this near, relative to their size.
 _TOUCHING = 1e-6
@@ -58,7 +58,8 @@ def _first_copies(cells: IntArray) -> BoolArray:
 
 def _flat(corners: RealArray, volumes: RealArray) -> BoolArray:
     edges = np.sort(edge_lengths(corners), axis=1)
-    return 6 * np.abs(volumes) <= _FLAT * edges[:, 5] * edges[:, 2] * edges[:, 0] + 1e-15 * edges[:, 5] ** 3
+    rounding = 1e-15 * (edges[:, 5] + lengths(corners[:, 0]))
+    return 6 * np.abs(volumes) <= (_FLAT * edges[:, 0] + rounding) * edges[:, 5] * edges[:, 2]
 
 
 def _inverted(pairs: IntArray, folds: BoolArray, count: int) -> BoolArray:

@@ -2,23 +2,18 @@
 
 import gzip
 import os
+import re
+import tempfile
 from pathlib import Path
 
 from mesh_tools.errors import InputError
 from mesh_tools.formats.contents import Contents, assemble
 from mesh_tools.formats.gmsh_reading import read_gmsh
 from mesh_tools.mesh import Mesh
+from mesh_tools.text import decode
 
 EXTENSIONS = ".msh, .vtu, .vtk, .mesh, .bdf, .inp, .vol or .node"
-_BYTE_ORDER_MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16", b"\xef\xbb": "utf-8-sig"}
-
-
-def _decoded(data: bytes) -> str:
-    try:
-        text = data.decode(_BYTE_ORDER_MARKS.get(data[:2], "utf-8"))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n")
+_REENCODED_GMSH = re.compile(rb"[\0\xbb\xbf\xef\xfe\xff]+\$\0*M|\$\0+M")  # With a byte order mark, or wide.
 
 
 def _tetgen(path: Path) -> Contents:
@@ -26,7 +21,7 @@ def _tetgen(path: Path) -> Contents:
 
     def text(suffix: str) -> str | None:
         siblings = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper(), suffix.title()))
-        return next((_decoded(sibling.read_bytes()) for sibling in siblings if sibling.is_file()), None)
+        return next((decode(sibling.read_bytes()) for sibling in siblings if sibling.is_file()), None)
 
     nodes, elements = text(".node"), text(".ele")
     if nodes is None or elements is None:
@@ -42,7 +37,17 @@ def _through_meshio(path: Path, data: bytes) -> Contents:
         raise InputError(f'the extension "{path.suffix}" names no mesh format. Use {EXTENSIONS}.')
     if formats[0] == "ansys" and not data.lstrip().startswith(b"("):
         raise ValueError("it does not open with $MeshFormat")
-    return read_with_meshio(path, formats[0], _decoded(data) if formats[0] in ("abaqus", "nastran") else None)
+    if formats[0] in ("abaqus", "nastran"):
+        return read_with_meshio(path, formats[0], decode(data))
+    if formats[0] != "medit":
+        return read_with_meshio(path, formats[0])
+    if data.startswith(b"MFEM"):
+        raise InputError("this is MFEM's format, not Medit's. Export the mesh as .vtu or .msh.")
+    if path.suffix.lower() == ".mesh":
+        data = decode(data).encode("ascii", errors="replace")
+    with tempfile.TemporaryDirectory() as folder:  # meshio's Medit reader needs ASCII, and a name in lower case.
+        (copy := Path(folder, path.name.lower())).write_bytes(data)
+        return read_with_meshio(copy, "medit")
 
 
 def _contents(path: Path) -> Contents:
@@ -52,14 +57,14 @@ def _contents(path: Path) -> Contents:
     name = path.name.lower()
     if name.endswith((".vol.gz", ".msh.gz")):
         data, name = gzip.decompress(data), name.removesuffix(".gz")
-    if data[:2] in _BYTE_ORDER_MARKS:
-        data = _decoded(data).encode()
+    if _REENCODED_GMSH.match(data):
+        data = decode(data).encode()
     if data[:100].lstrip().startswith((b"$MeshFormat", b"$Comments")):
         return read_gmsh(data) or _through_meshio(path, data)
     if name.endswith(".vol"):
         from mesh_tools.formats.netgen_tetgen import read_netgen
 
-        return read_netgen(_decoded(data))
+        return read_netgen(decode(data))
     if name.endswith((".node", ".ele", ".face")):
         return _tetgen(path)
     return _through_meshio(path, data)
@@ -73,6 +78,8 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
     other volume cells.
     """
     path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a mesh file in it.")
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.formats.node_orders import Convention, file_lattice, lattice_places, tetrahedron_order
 from mesh_tools.lagrange import lattice, shape_values
+from mesh_tools.location import containing_cells
 from mesh_tools.mesh import Curvature, Group, Mesh
-from mesh_tools.topology import unique_rows
+from mesh_tools.topology import find_rows, local_entities, unique_rows
 
 # A cell is straight if its nodes are this near their straight places, relative to its size.
 _STRAIGHT = 1e-9
@@ -110,8 +111,19 @@ def _curvature(contents: Contents, kept: IntArray) -> Curvature | None:
     return Curvature(top, np.concatenate(cells), np.concatenate(nodes)) if sum(map(len, cells)) else None
 
 
+def _within(points: RealArray, cells: IntArray, triangles: IntArray) -> BoolArray:
+    """The triangles that are faces of cells, or cut through cells. The others bound a part that was left unmeshed."""
+    on_surface = np.zeros(len(points), dtype=bool)
+    on_surface[triangles] = True
+    faces = cells[on_surface[cells].sum(axis=1) >= 3][:, local_entities(4, 3)].reshape(-1, 3)
+    within = find_rows(faces[on_surface[faces].all(axis=1)], triangles) >= 0
+    if not within.all():
+        within[~within] = containing_cells(points[cells], points[triangles[~within]].mean(axis=1)) >= 0
+    return within
+
+
 def assemble(contents: Contents) -> Mesh:
-    """The mesh, with only the points that are corners of cells, and only the triangles between those."""
+    """The mesh, without the triangles outside it and the points that are no corners."""
     if contents.others:
         verb = "mixes its tetrahedra with" if contents.cells.blocks else "has no tetrahedra, only"
         raise InputError(f"the mesh {verb} {', '.join(contents.others)} cells. Mesh the volume with tetrahedra alone.")
@@ -126,10 +138,10 @@ def assemble(contents: Contents) -> Mesh:
         raise InputError("a node does not have three finite coordinates. Export the mesh again.")
     cells, kept, cell_tags, regions = _tagged(contents.cells, 4, merge=len(contents.cells.members) > 1)
     triangles, _, triangle_tags, surfaces = _tagged(contents.triangles, 3, merge=True)
+    attached = _within(contents.points, cells, triangles)
     used = np.zeros(len(contents.points), dtype=bool)
-    used[cells] = True
+    used[cells] = used[triangles[attached]] = True
     number = np.cumsum(used) - 1
-    attached = used[triangles].all(axis=1)
     return Mesh(
         contents.points[used],
         number[cells],

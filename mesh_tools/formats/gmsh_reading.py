@@ -216,7 +216,7 @@ def read_gmsh(data: bytes) -> Contents | None:
         labels, points = _nodes_2(sections["Nodes"], byte_order)
         blocks = _elements_2(sections["Elements"], byte_order)
     elif float(version) > 4:
-        groups = {}
+        groups: dict[tuple[int, int], list[int]] = {}
         for name in "Entities", "PartitionedEntities":
             if name in sections:
                 groups |= _entity_groups(_Numbers(sections[name], byte_order, int(size_bytes)), name != "Entities")

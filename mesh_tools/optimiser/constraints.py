@@ -36,6 +36,14 @@ def pinched(faces: IntArray) -> BoolArray:
     return (np.bincount(places)[places] > 2).reshape(-1, 3).any(axis=1)
 
 
+def doubled(points: RealArray, faces: IntArray) -> BoolArray:
+    """The outer faces at a point that is listed twice. They line a slit or a joint, and must go on matching."""
+    vertices = np.unique(faces)
+    vertices = vertices[np.lexsort(points[vertices].T)]
+    same = (points[vertices[1:]] == points[vertices[:-1]]).all(axis=1)
+    return np.isin(faces, [vertices[1:][same], vertices[:-1][same]]).any(axis=1)
+
+
 def freedoms(points: RealArray, faces: IntArray, labels: IntArray) -> tuple[IntArray, RealArray]:
     """Each vertex's dimensions of freedom and its axis, given the labelled faces with ascending vertices.
 

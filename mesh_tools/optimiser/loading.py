@@ -7,7 +7,7 @@ import numpy as np
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.geometry import lengths, radius_ratios, signed_volumes
 from mesh_tools.mesh import Curvature, Mesh
-from mesh_tools.optimiser.constraints import freedoms, parities, pinched
+from mesh_tools.optimiser.constraints import doubled, freedoms, parities, pinched
 from mesh_tools.optimiser.records import CELL, DEGENERATE, JOURNAL, LOCKED, VERTEX, Records
 from mesh_tools.topology import find_rows, local_entities, unique_rows
 
@@ -104,7 +104,7 @@ def load(mesh: Mesh, frozen_faces: IntArray, frozen_cells: BoolArray) -> tuple[R
         labels[find_rows(faces, renumbered[frozen_faces])] = LOCKED
     labels[places[np.repeat(frozen, 4)]] = LOCKED
     outer = np.flatnonzero(sharing == 1)
-    labels[outer[pinched(faces[outer])]] = LOCKED
+    labels[outer[pinched(faces[outer]) | doubled(points, faces[outer])]] = LOCKED
 
     active = np.flatnonzero(~frozen)
     labelled = np.flatnonzero(labels[:-1])

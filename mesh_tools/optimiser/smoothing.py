@@ -42,6 +42,8 @@ def relax(state: Record, vertex: Record, point: Vector, count: int, steps: int) 
         if worst < _SLIVER:  # Newton's steps up the wall of the energy would be far too short.
             step = times(0.1 * boldness * vertex.size / sqrt(dot(step, step)), step)
             slope = dot(step, gradient)
+        # Beside a flat cell, what rounding leaves of the forbidden part can outweigh all the rest.
+        step = allowed_part(vertex, step)
         trial = plus(point, 1.0, step)
         strayed = minus(trial, vector(vertex.home))
         new_energy, new_worst, new_gradient, new_curvature = star_energy(state, count, trial)

@@ -45,7 +45,9 @@ class Workspace:
         self.frozen_count = int(self._remainder.frozen_cells.sum())
         count = len(mesh.cells) - self.frozen_count
         state["vertex_rows"], state["cell_rows"], state["cell_count"] = len(mesh.points), count, count
-        state["free"], state["fewest"], state["most"] = -1, np.ceil(bounds[0] * count), int(bounds[1] * count)
+        state["fewest"] = min(np.ceil(bounds[0] * count), count - 2)
+        state["most"] = max(int(bounds[1] * count), count + 2)
+        state["free"] = -1
         self._last_run: dict[tuple[int, Effort, float], int] = {}
 
     @property
