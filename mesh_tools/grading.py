@@ -6,6 +6,7 @@ stretch along a line, and each layer adds the same number of cells.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,22 +15,33 @@ from mesh_tools.mesh import Mesh
 from mesh_tools.subdivision import Refined, subdivided
 
 
-def grade(mesh: Mesh, singular: BoolArray, layers: IntArray, ratio: float = 0.2) -> Refined:
+@dataclass(frozen=True, eq=False)
+class Graded(Refined):
+    """Point i is cut number `cuts[i]` of the edge from `tips[i]` to the singular `hubs[i]`; an old point is cut 0."""
+
+    hubs: IntArray
+    tips: IntArray
+    cuts: IntArray
+
+
+def grade(mesh: Mesh, singular: BoolArray, layers: IntArray, ratio: float = 0.2) -> Graded:
     """Put `layers[v]` layers around each singular vertex v, each `ratio` times as thick as the one outside it.
 
     An edge between two singular vertices is not cut.
     """
     layers = np.where(singular, layers, 0)
-    if not layers.any():
-        return Refined(mesh, np.arange(len(mesh.cells)))
     count = len(mesh.points)
+    old = np.arange(count)
+    if not layers.any():
+        return Graded(mesh, np.arange(len(mesh.cells)), old, old, 0 * old)
     edges = mesh.topology.edges.astype(np.int64)
     spokes = edges[singular[edges].sum(axis=1) == 1]
     keys = np.sort(np.where(singular[spokes[:, 0]], spokes @ [count, 1], spokes @ [1, count]))
     hubs, tips = np.divmod(keys, count)
     first_cut = np.cumsum(layers[hubs]) - layers[hubs]
     spoke = np.repeat(np.arange(len(keys)), layers[hubs])
-    fraction = ratio ** (np.arange(len(spoke)) - first_cut[spoke] + 1.0)
+    cuts = np.arange(len(spoke)) - first_cut[spoke] + 1
+    fraction = ratio**cuts
     added = mesh.points[hubs[spoke]] + fraction[:, None] * (mesh.points[tips[spoke]] - mesh.points[hubs[spoke]])
 
     def cut(hub: IntArray, tip: IntArray, depth: IntArray) -> IntArray:
@@ -59,7 +71,8 @@ def grade(mesh: Mesh, singular: BoolArray, layers: IntArray, ratio: float = 0.2)
                 parents.append(owner[solid])
         return np.concatenate(parts), np.concatenate(parents)
 
-    return subdivided(mesh, added, slice_up(mesh.cells), slice_up(mesh.triangles))
+    fine = subdivided(mesh, added, slice_up(mesh.cells), slice_up(mesh.triangles))
+    return Graded(fine.mesh, fine.parents, np.r_[old, hubs[spoke]], np.r_[old, tips[spoke]], np.r_[0 * old, cuts])
 
 
 def _pull(corners: IntArray, owners: IntArray) -> Iterator[tuple[IntArray, IntArray]]:

@@ -1,0 +1,1 @@
+"""Reference bases, cell geometry and the numbering of unknowns."""

@@ -1,0 +1,1 @@
+"""The terms of the wave equation, as bilinear forms."""

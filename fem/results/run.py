@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from mesh_tools.arrays import ComplexArray, IntArray, RealArray
 from mesh_tools.mesh import Mesh
@@ -60,6 +60,7 @@ class Run:
     error_budget: the largest share of the bar for each cause: elements, geometry, ports, absorber, sweep, solver.
     stopped: why the loop ended short of the tolerance, if it did.
     mesh: of the final solve, in metres; not stored with the result.
+    adaptation: its layers and orders, for a later study's `start_from`; not stored either.
     """
 
     converged: bool | None
@@ -72,3 +73,4 @@ class Run:
     warnings: tuple[str, ...] = ()
     stopped: str | None = None
     mesh: Mesh | None = field(default=None, repr=False, compare=False)
+    adaptation: Any = field(default=None, repr=False, compare=False)

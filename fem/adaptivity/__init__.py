@@ -1,0 +1,1 @@
+"""Error estimates, and the meshes and orders that they call for."""

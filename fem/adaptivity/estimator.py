@@ -1,0 +1,91 @@
+"""Measures a solution's error by its residual against the next order's functions.
+
+The operator is symmetric, so the error of an eigenvalue or an S-parameter is rᵀ A⁻¹ r for the residual r. On the next
+level's rotational functions A is nearly the curl-curl form, and on its gradients exactly −k² times the mass form. Each
+is replaced by the energy of the functions' leading parts, the least that lower orders could leave in each cell. That
+makes the estimate independent of the basis, and keeps it from shrinking on stretched cells.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem.adaptivity.layering import Layering
+from fem.elements.basis import Quantity
+from fem.elements.layout import Numbering
+from fem.elements.space import Space
+from fem.operators.form import Form
+from fem.operators.maxwell import Maxwell
+from fem.operators.system import System
+from fem.solvers.backend import ROUGH, Backend
+from mesh_tools.arrays import Array, RealArray
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """errors (cells, goals): each cell's part of each bar. decay (cells): the error over the last order's gain."""
+
+    errors: RealArray
+    decay: RealArray
+
+
+class ErrorNorm:
+    """The next level's gradients or its other functions, with their positive form.
+
+    `factors` scale each cell's energy up to the whole error there.
+    """
+
+    def __init__(self, space: Space, quantity: Quantity, coefficient: Array, factors: RealArray, backend: Backend):
+        self.space, self.gradients = space, quantity == "value"
+        self.numbering = space.next_level(gradients=self.gradients)
+        self.form = Form(space.layout, quantity, coefficient, self.numbering, self.numbering, leading=True)
+        self._factors = factors
+        self._inverse = backend.invert(System(((1.0, self.form),), definite=True), ROUGH)
+
+    def errors(self, residuals: Array) -> Array:
+        """The error fields of residuals on `numbering`."""
+        return self._inverse.solve(residuals)
+
+    def grams(self, errors: Array) -> tuple[Array, Array]:
+        """The error fields' scaled energy products: bilinear, and Hermitian."""
+        images = replace(self.form, coefficient=self.form.coefficient * self._factors[:, None, None]) @ errors
+        return errors.T @ images, errors.conj().T @ images
+
+    def energies(self, errors: Array) -> RealArray:
+        """(cells, columns), scaled."""
+        return self.form.cell_energies(errors) * self._factors[:, None]
+
+    def last_gains(self, fields: Array) -> RealArray:
+        """(cells, columns): the same energy, of the fields' own highest level."""
+        space, slots = self.space, self.space.layout.slots
+        chosen = (space.numbering.unknown >= 0) & (slots.excess == 0) & (slots.is_gradient == self.gradients)
+        highest = Numbering(np.where(chosen, space.numbering.unknown, -1), space.size)
+        return self.form.on(highest, highest).cell_energies(fields) * self._factors[:, None]
+
+
+def shares(errors: RealArray, gains: RealArray, bars: RealArray) -> Shares:
+    """From each cell's energies (cells, goals) of the error and of the last order, scaled to add up to the bars."""
+    scale = bars / np.maximum(errors.sum(axis=0), np.finfo(float).tiny)
+    return Shares(errors * scale, (errors @ scale) / np.maximum(gains @ scale, 1e-30 * bars.max() + 1e-300))
+
+
+class FieldErrors:
+    """Both norms of a volume's operator. Errors are scaled so that the error in A is magnetic minus electric."""
+
+    def __init__(self, maxwell: Maxwell, layering: Layering, backend: Backend) -> None:
+        self.maxwell, factors = maxwell, layering.unseen_factors(maxwell.layout)
+        self.norms = (
+            ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend),
+            ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, backend),
+        )
+
+    def errors(self, residuals: Sequence[Array], wavenumbers: Array) -> list[Array]:
+        return [self.norms[0].errors(residuals[0]), self.norms[1].errors(residuals[1]) / wavenumbers]
+
+    def energies(self, errors: Sequence[Array]) -> list[RealArray]:
+        """(cells, columns) of each part."""
+        return [norm.energies(part) for norm, part in zip(self.norms, errors, strict=True)]
+
+    def last_gains(self, fields: Array, wavenumbers: Array) -> RealArray:
+        return self.norms[0].last_gains(fields) + self.norms[1].last_gains(fields) * abs(wavenumbers) ** 2

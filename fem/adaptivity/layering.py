@@ -1,0 +1,94 @@
+"""The mesh of a pass: a well-shaped base mesh, graded to some depth at each of its singular vertices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem.adaptivity.singularities import Singularities, find_singularities
+from fem.elements.layout import Layout
+from fem.meshing.domain import Domain
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.grading import grade
+from mesh_tools.mesh import Mesh
+from mesh_tools.subdivision import split_edges
+from mesh_tools.topology import find_rows
+
+RATIO = 0.2  # of a layer's thickness to that of the one outside it
+DEEPEST = 10  # layers; thinner cells would be lost in rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    """A domain in which no edge joins two singular vertices unless it is singular itself."""
+
+    domain: Domain
+    singularities: Singularities
+
+    @staticmethod
+    def of(domain: Domain) -> "Base":
+        """Edges that cut across, as from one side of a strip to the other, are halved: grading needs their middle."""
+        found, mesh = find_singularities(domain), domain.mesh
+        joining = mesh.topology.edges[found.vertices[mesh.topology.edges].all(axis=1)]
+        across = joining[find_rows(found.edges, joining) < 0]
+        more = (0, len(across))
+        found = Singularities(found.edges, np.pad(found.exponents, more, constant_values=1), np.pad(found.corners, more))
+        return Base(replace(domain, mesh=split_edges(mesh, across).mesh), found)
+
+
+@dataclass(frozen=True, eq=False)
+class Layering:
+    """A graded mesh, with the base cell of each cell.
+
+    Each point lies in layer `levels` of the base vertex `owners`, or on a singular line, where its λ is below 1.
+    """
+
+    base: Base
+    depths: IntArray
+    mesh: Mesh
+    parents: IntArray
+    owners: IntArray
+    levels: IntArray
+    exponents: RealArray
+
+    @staticmethod
+    def of(base: Base, depths: IntArray) -> "Layering":
+        """Corners get half of their layers first, all round; then lines get the rest of theirs."""
+        found = base.singularities
+        corner_layers = depths // 2 * found.corners
+        shells = grade(base.domain.mesh, corner_layers > 0, corner_layers, RATIO)
+        on_line = (shells.cuts == 0) | (find_rows(found.edges, np.column_stack([shells.hubs, shells.tips])) >= 0)
+        exponents = np.where(on_line, found.exponents[shells.hubs], 1)
+        levels = np.where(shells.cuts == 0, corner_layers[shells.hubs], shells.cuts)
+        tubes = grade(shells.mesh, exponents < 1, depths[shells.hubs] - levels, RATIO)
+        return Layering(
+            base,
+            depths,
+            tubes.mesh,
+            shells.parents[tubes.parents],
+            shells.hubs[tubes.hubs],
+            levels[tubes.hubs] + tubes.cuts,
+            np.where(tubes.cuts == 0, exponents[tubes.hubs], 1),
+        )
+
+    @property
+    def domain(self) -> Domain:
+        return replace(self.base.domain, mesh=self.mesh)
+
+    @cached_property
+    def is_core(self) -> BoolArray:
+        """Which cells touch a singular line."""
+        return (self.exponents[self.mesh.cells] < 1).any(axis=1)
+
+    @property
+    def cell_levels(self) -> IntArray:
+        """The layer that each cell lies in, from 0 outside."""
+        return np.where(self.exponents < 1, DEEPEST, self.levels)[self.mesh.cells].min(axis=1)
+
+    def unseen_factors(self, layout: Layout) -> RealArray:
+        """Each cell's or face's whole error over the part that one order more removes.
+
+        At a singular line the error's energy falls only as p^(−4λ) (Babuška and Suri).
+        """
+        exponents, orders = self.exponents[layout.simplices.cells].min(axis=1), layout.orders
+        return np.where(exponents < 1, 1 / (1 - (orders / (orders + 1)) ** (4 * exponents)), 1.0)

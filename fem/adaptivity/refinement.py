@@ -1,0 +1,117 @@
+"""Carries out a plan: splits and tidies the base mesh, grades it anew, and gives each cell its order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem.adaptivity.layering import Base, Layering
+from fem.adaptivity.planner import MOST_NEW_LAYERS, Plan
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.geometry import radius_ratios
+from mesh_tools.location import containing_cells
+from mesh_tools.mesh import Mesh
+from mesh_tools.subdivision import bisect
+from mesh_tools.topology import find_rows
+
+POOR_QUALITY = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """A graded mesh, and the order of each of its cells."""
+
+    layering: Layering
+    orders: IntArray
+
+    def uniformly_finer(self) -> "Adaptation":
+        """One order more, or else every cell split."""
+        if self.orders.max() < 5:
+            return Adaptation(self.layering, self.orders + 1)
+        base = self.layering.base
+        return starting_adaptation(_split(base, np.ones(len(base.domain.mesh.cells), dtype=bool)), self.orders.min())
+
+
+def starting_adaptation(base: Base, order: int, earlier: Adaptation | None = None) -> Adaptation:
+    """The base mesh at one order; or graded, and with the orders, like an earlier mesh of a similar model."""
+    if earlier is None:
+        layering = Layering.of(base, np.zeros(len(base.domain.mesh.points), dtype=int))
+        return Adaptation(layering, np.full(len(layering.mesh.cells), order))
+    from scipy.spatial import KDTree
+
+    layering = Layering.of(base, carried_depths(earlier.layering.base, earlier.layering.depths, base))
+    size = np.linalg.norm(np.ptp(layering.mesh.points, axis=0))
+
+    def places(graded: Layering) -> RealArray:
+        """Cells of different layers lie far apart."""
+        return np.column_stack([graded.mesh.points[graded.mesh.cells].mean(axis=1), size * graded.cell_levels])
+
+    nearest = KDTree(places(earlier.layering)).query(places(layering), k=[1, 2])[1].clip(max=len(earlier.orders) - 1)
+    return _with_ports_matched(layering, earlier.orders[nearest].max(axis=1))
+
+
+def cells_holding(old: Mesh, new: Mesh) -> IntArray:
+    """The old cell at the centre of each new one, or the nearest where a curved surface has moved it outside."""
+    centres = new.points[new.cells].mean(axis=1)
+    found = containing_cells(old.points[old.cells], centres, 1e-9)
+    if (outside := found < 0).any():
+        from scipy.spatial import KDTree
+
+        found[outside] = KDTree(old.points[old.cells].mean(axis=1)).query(centres[outside])[1]
+    return found
+
+
+def _tidied(mesh: Mesh, new_from: int) -> Mesh:
+    """Optimise the cells around the points from `new_from` on, if splitting has left poor ones."""
+    touched = (mesh.cells >= new_from).any(axis=1)
+    if radius_ratios(mesh.points[mesh.cells[touched]]).min(initial=1) >= POOR_QUALITY:
+        return mesh
+    from mesh_tools.improvement import improve
+
+    return improve(mesh, effort="fast", frozen_cells=~touched, frozen_tags=np.unique(mesh.triangle_tags).tolist())
+
+
+def carried_depths(old: Base, depths: IntArray, new: Base) -> IntArray:
+    """Each new singular vertex takes the depth of the nearest old one."""
+    carried = np.zeros(len(new.domain.mesh.points), dtype=int)
+    before, after = old.singularities.vertices, new.singularities.vertices
+    if before.any() and after.any():
+        from scipy.spatial import KDTree
+
+        nearest = KDTree(old.domain.mesh.points[before]).query(new.domain.mesh.points[after])[1]
+        carried[after] = depths[before][nearest]
+    return carried
+
+
+def _split(base: Base, marked: BoolArray) -> Base:
+    mesh = base.domain.mesh
+    return Base.of(replace(base.domain, mesh=_tidied(bisect(mesh, marked).mesh, len(mesh.points))))
+
+
+def _with_ports_matched(layering: Layering, orders: IntArray) -> Adaptation:
+    """Raise the cells that share an edge with a port's triangle to its order, which they would otherwise hold down."""
+    mesh, topology = layering.mesh, layering.mesh.topology
+    port_tags = [tag for port in layering.base.domain.ports for tag in port]
+    faces = find_rows(topology.faces, mesh.triangles[np.isin(mesh.triangle_tags, port_tags)])
+    wanted = np.zeros(len(topology.edges), dtype=int)
+    np.maximum.at(wanted, topology.face_edges[faces], orders[topology.face_cells[faces, :1]])
+    return Adaptation(layering, np.maximum(orders, wanted[topology.cell_edges].max(axis=1)))
+
+
+def refined(layering: Layering, plan: Plan) -> Adaptation:
+    base, depths, old_depths, layer_orders = layering.base, plan.depths, layering.depths, plan.layer_orders
+    if plan.split.any():
+        base = _split(base, np.bincount(layering.parents, plan.split) > 0)
+        nearest = carried_depths(layering.base, np.arange(len(depths)), base)
+        depths, old_depths = (part[nearest] * base.singularities.vertices for part in (depths, old_depths))
+        layer_orders = layer_orders[nearest] * base.singularities.vertices[:, None]
+    if base is layering.base and (depths == old_depths).all():
+        fine, sources = layering, np.arange(len(layering.mesh.cells))
+    else:
+        fine = Layering.of(base, depths)
+        sources = cells_holding(layering.mesh, fine.mesh)
+
+    level, owners = fine.cell_levels[:, None], fine.owners[fine.mesh.cells]
+    layer = np.where(fine.is_core[:, None], MOST_NEW_LAYERS, np.clip(level - old_depths[owners], 0, MOST_NEW_LAYERS))
+    from_core = layer_orders[owners, layer].max(axis=1)
+    orders = np.where((layering.is_core[sources] | fine.is_core) & (from_core > 0), from_core, plan.orders[sources])
+    return _with_ports_matched(fine, orders)

@@ -1,0 +1,134 @@
+"""The maps from the reference simplex to the cells, faces or edges of a mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from mesh_tools.lagrange import lattice, shape_gradients, shape_values
+from mesh_tools.mesh import Curvature, Mesh
+from mesh_tools.topology import local_entities
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    """Simplices in space, each with ascending vertex numbers, so that neighbours agree on every orientation.
+
+    `displacement` (points, 3) moves the vertices of absorbing layers to complex coordinates.
+    """
+
+    points: RealArray
+    cells: IntArray
+    curvature: Curvature | None = None
+    displacement: ComplexArray | None = None
+
+    @staticmethod
+    def of(mesh: Mesh, displacement: ComplexArray | None = None) -> "Simplices":
+        ascending = np.argsort(mesh.cells, axis=1)
+        curvature = mesh.curvature
+        if curvature:
+            digits = (curvature.order + 1) ** np.arange(3, -1, -1)
+            keys = lattice(curvature.order) @ digits
+            wanted = digits[ascending[curvature.cells]] @ lattice(curvature.order).T
+            nodes = np.take_along_axis(curvature.nodes, np.searchsorted(-keys, -wanted)[:, :, None], axis=1)
+            curvature = Curvature(curvature.order, curvature.cells, nodes)
+        return Simplices(mesh.points, np.take_along_axis(mesh.cells, ascending, axis=1), curvature, displacement)
+
+    @property
+    def dimension(self) -> int:
+        return self.cells.shape[1] - 1
+
+    @cached_property
+    def _node_rows(self) -> IntArray:
+        rows = np.full(len(self.cells), -1)
+        if self.curvature:
+            rows[self.curvature.cells] = np.arange(len(self.curvature.cells))
+        return rows
+
+    @cached_property
+    def is_curved(self) -> BoolArray:
+        return self._node_rows >= 0
+
+    def nodes(self, cells: IntArray) -> tuple[int, RealArray]:
+        """The order and Lagrange nodes of cells that are all curved, or else their corners."""
+        if self.curvature and len(cells) and self.is_curved[cells].all():
+            return self.curvature.order, self.curvature.nodes[self._node_rows[cells]]
+        return 1, self.points[self.cells[cells]]
+
+    def chords(self, cells: IntArray) -> RealArray:
+        """(cells, 1, 3, dimension): the Jacobian of each cell's straight version."""
+        return _edge_vectors(self.points[self.cells[cells]])
+
+    def jacobians(self, cells: IntArray, barycentric: RealArray) -> RealArray:
+        """(cells, points, 3, dimension) of cells that are all curved or all straight; straight ones have one point."""
+        order, nodes = self.nodes(cells)
+        if order == 1:
+            return self.chords(cells)
+        slopes = shape_gradients(order, barycentric).transpose(1, 0, 2).reshape(nodes.shape[1], -1)
+        flat = (nodes - nodes[:, :1]).transpose(0, 2, 1).reshape(-1, nodes.shape[1]) @ slopes
+        return flat.reshape(len(cells), 3, len(barycentric), self.dimension).transpose(0, 2, 1, 3)
+
+    def stretched(self, cells: IntArray, jacobians: RealArray) -> Array:
+        """The same Jacobians in the layers' complex coordinates."""
+        if self.displacement is None or not self.displacement[self.cells[cells]].any():
+            return jacobians
+        return jacobians + _edge_vectors(self.displacement[self.cells[cells]])
+
+    def positions(self, cells: IntArray, barycentric: RealArray) -> RealArray:
+        """(cells, points, 3) at the same barycentric coordinates of each cell."""
+        found = barycentric @ self.points[self.cells[cells]]
+        if (curved := self.is_curved[cells]).any():
+            order, nodes = self.nodes(cells[curved])
+            found[curved] = shape_values(order, barycentric) @ nodes
+        return found
+
+    def facets(self, cells: IntArray, sides: IntArray) -> "Simplices":
+        """The `sides`-th facet of each of the cells, counted as in `local_entities`."""
+        vertices = self.dimension + 1
+        corners = np.take_along_axis(self.cells[cells], local_entities(vertices, vertices - 1)[sides], axis=1)
+        curved = np.flatnonzero(self.is_curved[cells])
+        if len(curved) == 0:
+            return Simplices(self.points, corners, None, self.displacement)
+        order, nodes = self.nodes(cells[curved])
+        on_side = np.array([np.flatnonzero(weight == 0) for weight in lattice(order, vertices).T[::-1]])
+        nodes = np.take_along_axis(nodes, on_side[sides[curved], :, None], axis=1)
+        straight = lattice(order, vertices - 1) / order @ self.points[corners[curved]]
+        bent = abs(nodes - straight).max(axis=(1, 2)) > 1e-11 * np.ptp(straight, axis=1).max(axis=1)
+        curvature = Curvature(order, curved[bent], nodes[bent]) if bent.any() else None
+        return Simplices(self.points, corners, curvature, self.displacement)
+
+
+def _edge_vectors(corners: Array) -> Array:
+    return (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)[:, None]
+
+
+def dual_frames(jacobians: Array) -> tuple[Array, Array]:
+    """The gradients (..., 3, dimension) of the reference coordinates, and the signed volume, area or length element."""
+    columns = np.moveaxis(jacobians, -1, 0)
+    if len(columns) == 3:
+        cofactors = np.stack([np.cross(columns[i - 2], columns[i - 1]) for i in range(3)], axis=-1)
+        determinant = (cofactors[..., 0] * columns[0]).sum(axis=-1)
+        return cofactors / determinant[..., None, None], determinant
+    normal = np.cross(*columns) if len(columns) == 2 else columns[0]
+    square = (normal * normal).sum(axis=-1)
+    # Stretching turns the phase clockwise, by up to half a turn: keep the root's cut away from there.
+    measure = np.sqrt(1j * square) / np.sqrt(1j) if np.iscomplexobj(square) else np.sqrt(square)
+    if len(columns) == 1:
+        return jacobians / square[..., None, None], measure
+    duals = np.stack([np.cross(columns[1], normal), np.cross(normal, columns[0])], axis=-1)
+    return duals / square[..., None, None], measure
+
+
+def piola(jacobians: Array, quantity: str) -> tuple[Array, Array]:
+    """The matrices that take a reference quantity to space, and the signed measure.
+
+    Values map covariantly and curls contravariantly, which keeps their tangential and normal parts continuous.
+    A face's curl and any potential are scalars.
+    """
+    duals, measure = dual_frames(jacobians)
+    if quantity == "value":
+        return duals, measure
+    if quantity == "curl":
+        return (jacobians if jacobians.shape[-1] == 3 else 1) / measure[..., None, None], measure
+    return np.ones((*measure.shape, 1, 1)), measure

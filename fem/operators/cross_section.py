@@ -1,0 +1,199 @@
+"""The waveguide that a flat face is the cross-section of, on the trace of the cells' basis.
+
+A mode (e + γu n) exp(−γz), with w = e + ∇u, satisfies (Lee, Sun and Cendes)
+
+    (S − E) e = γ² T w,    Gᵀ T w = Z u.
+
+S is the curl-curl matrix, T the mass matrix with μ⁻¹ turned by a quarter, G the gradient, and E and Z are k²ε on the
+transverse and the axial field, with conduction and lossy walls. The mode's current n × h is (γ / jk) T w.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fem.elements.layout import Layout, Numbering
+from fem.elements.space import vertex_classes
+from fem.operators.form import Form
+from fem.operators.loads import load
+from fem.operators.maxwell import Maxwell
+from fem.operators.system import matrix
+from fem.operators.walls import wall_weight
+from mesh_tools.arrays import Array, RealArray
+from mesh_tools.errors import InputError
+from mesh_tools.geometry import area_vectors
+
+MOMENT_DEGREE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Filling:
+    """One term of E and of Z."""
+
+    weight: Callable[[float], complex]
+    transverse: Form
+    axial: Form
+    is_wall: bool = False
+
+
+class CrossSection:
+    """`key` names the face in messages."""
+
+    def __init__(self, maxwell: Maxwell, tags: Sequence[int], key: str) -> None:
+        faces = maxwell.faces(tags, replicated=True)
+        self.maxwell, self.key, self.layout, self.cells = maxwell, key, faces.layout, faces.cells
+        self.space = replace(maxwell.space, layout=self.layout, split=False)
+        corners = self.layout.simplices.points[self.layout.simplices.cells]
+        vectors = area_vectors(corners)
+        self.areas = np.linalg.norm(vectors, axis=1)
+        self.areas *= np.linalg.norm(np.cross(*(corners[0, 1:] - corners[0, 0]))) / 2 / self.areas[0]
+        self.normal = vectors[self.areas.argmax()] / np.linalg.norm(vectors[self.areas.argmax()])
+        self.diameter = float(np.linalg.norm(np.ptp(corners, axis=(0, 1))))
+        if np.ptp(corners @ self.normal) > 1e-6 * self.diameter:
+            raise InputError(f"{key} is not flat. A guide's cross-section must lie in one plane.")
+        self.permittivity, self.reluctivity = maxwell.permittivity[self.cells], maxwell.reluctivity[self.cells]
+        for tensors in self.permittivity, self.reluctivity:
+            if abs(np.cross(tensors @ self.normal, self.normal)).max() > 1e-6 * abs(tensors).max():
+                raise InputError(
+                    f"{key} touches a material whose axes are tilted against it. "
+                    "Lead the port out through a short piece of isotropic guide."
+                )
+        self.index_squares = abs(np.linalg.eigvals(self.permittivity)).max(axis=1) / abs(
+            np.linalg.eigvals(self.reluctivity)
+        ).min(axis=1)
+
+        self._vertices = np.unique(self.layout.simplices.cells)
+        numbers = np.full(len(self.layout.simplices.points), -1)
+        numbers[self._vertices] = np.arange(len(self._vertices))
+        self._all_scalars = self.space.scalars(numbers)
+        free = np.ones(self._all_scalars.size, dtype=bool)
+        free[numbers[self._edges_among(self.space.fixed)]] = False
+        self._free = np.flatnonzero(free)
+        unknown = self._all_scalars.unknown
+        self.scalars = Numbering(
+            np.append(Numbering.of(free).unknown, -1)[unknown], len(self._free), self._all_scalars.extra
+        )
+
+    def _edges_among(self, entities: Array) -> Array:
+        slots = self.layout.slots
+        return slots.topology.edges[(entities & self.layout.touched())[slots.entities(1)]]
+
+    def _along_normal(self, tensors: Array) -> Array:
+        return (tensors @ self.normal @ self.normal)[:, None, None]
+
+    def _form(self, quantity: str, coefficient: Array, layout: Layout | None = None) -> Form:
+        unknowns = self.scalars if quantity == "potential" else self.space.numbering
+        return Form(layout or self.layout, quantity, coefficient, unknowns, unknowns)  # type: ignore[arg-type]
+
+    @cached_property
+    def curl_form(self) -> Form:
+        return self._form("curl", self._along_normal(self.reluctivity))
+
+    @cached_property
+    def turned_form(self) -> Form:
+        turn = np.cross(np.eye(3), self.normal)
+        return self._form("value", turn.T @ self.reluctivity @ turn)
+
+    @cached_property
+    def fillings(self) -> list[Filling]:
+        def filling(weight: Callable[[float], complex], tensors: Array, rim: Layout | None = None) -> Filling:
+            axial = self._form("potential", self._along_normal(tensors), rim)
+            return Filling(weight, self._form("value", tensors, rim), axial, rim is not None)
+
+        found = [filling(lambda k: k**2, self.permittivity)]
+        if (conductivity := self.maxwell.conductivity[self.cells]).any():
+            found.append(filling(lambda k: -1j * k, conductivity[:, None, None] * np.eye(3)))
+        edges, first = np.unique(self.layout.entities[:, 3:6], return_index=True)
+        for wall, faces, scale in self.maxwell.lossy_walls:
+            scales = np.zeros(len(self.space.fixed))
+            scales[faces.layout.entities] = scale[:, None]
+            if (on_wall := (scales[edges] > 0) & ~self.space.fixed[edges]).any():
+                rim = self.layout.facets(*np.divmod(first[on_wall], 3))
+                tensors = scales[edges[on_wall], None, None] * np.eye(3)
+                found.append(filling(lambda k, wall=wall: -wall_weight(wall, k), tensors, rim))  # type: ignore[misc]
+        return found
+
+    def weights(self, wavenumbers: RealArray) -> Array:
+        """(frequencies, fillings)."""
+        return np.stack([filling.weight(wavenumbers) for filling in self.fillings], axis=1)  # type: ignore[arg-type,misc]
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether one isotropic medium fills it, so that its modes keep their shape at every frequency."""
+        tensors = [self.permittivity, self.reluctivity, self.maxwell.conductivity[self.cells, None, None] * np.eye(3)]
+        isotropic = all((tensor == tensor[0, 0, 0] * np.eye(3)).all() for tensor in tensors)
+        return isotropic and not any(filling.is_wall for filling in self.fillings)
+
+    @cached_property
+    def curl_curl(self) -> sparse.csr_array:
+        return matrix(self.curl_form)
+
+    @cached_property
+    def turned_mass(self) -> sparse.csr_array:
+        return matrix(self.turned_form)
+
+    @cached_property
+    def transverse(self) -> list[sparse.csr_array]:
+        return [matrix(filling.transverse) for filling in self.fillings]
+
+    @cached_property
+    def _whole_axial(self) -> list[sparse.csr_array]:
+        return [matrix(filling.axial.on(self._all_scalars)) for filling in self.fillings]
+
+    @cached_property
+    def axial(self) -> list[sparse.csr_array]:
+        return [whole[self._free] for whole in self._whole_axial]
+
+    @cached_property
+    def gradient(self) -> sparse.csr_array:
+        return self.space.gradient(self.scalars)
+
+    def _indicators(self, metal: Array) -> RealArray:
+        """(all scalars, conductors): 1 on each conductor's vertices, the widest conductor first."""
+        points, edges = self.layout.simplices.points, self._edges_among(metal)
+        classes = vertex_classes(len(points), edges)
+        members = classes[self._vertices, None] == np.unique(classes[edges])
+        widths = [np.linalg.norm(np.ptp(points[self._vertices[member]], axis=0)) for member in members.T]
+        indicators = np.zeros((self._all_scalars.size, len(widths)))
+        indicators[: len(members)] = members[:, np.argsort(np.negative(widths), kind="stable")]
+        return indicators
+
+    @cached_property
+    def conductor_gradients(self) -> RealArray:
+        """A curl-free field for each perfect conductor but the widest, with unit voltage on it."""
+        return self.space.gradient(self._all_scalars) @ self._indicators(self.space.fixed)[:, 1:]
+
+    @cached_property
+    def signal_tests(self) -> tuple[Array, list[Array]]:
+        """Rows p and qᵢ with which a signal conductor's current is (γ / jk)(p w − Σ weightᵢ qᵢ u), by Ampère's law."""
+        indicators = self._indicators(self.space.metal)[:, 1:]
+        around = (self.turned_mass @ (self.space.gradient(self._all_scalars) @ indicators)).T
+        pairs = zip(self.fillings, self._whole_axial, strict=True)
+        return around, [(whole.T @ indicators).T * (not filling.is_wall) for filling, whole in pairs]
+
+    @cached_property
+    def moment_tests(self) -> RealArray:
+        """(unknowns, fields): integrals against normalised polynomial fields, simplest first.
+
+        They depend on the face's shape alone, not on its mesh or its side, so they can fix a mode's sign.
+        """
+        across = np.eye(3) - np.outer(self.normal, self.normal)
+        first = across[np.flatnonzero(across.diagonal() > 0.45)[0]]
+        second = np.cross(self.normal, first)
+        axes = np.array([second * np.sign(second @ [1, np.e, np.pi]), first]) / np.linalg.norm(first)
+        simplices = self.layout.simplices
+        centres = simplices.points[simplices.cells].mean(axis=1)
+        origin = self.areas @ centres / self.areas.sum()
+        reach = abs((simplices.points[self._vertices] - origin) @ axes.T).max(axis=0)
+        along, other = np.array([(n - i, i) for n in range(MOMENT_DEGREE + 1) for i in range(n + 1)]).T
+        scale = np.sqrt((2 * along + 1) * (2 * other + 1))
+
+        def fields(_: Array, points: RealArray) -> RealArray:
+            legendre = np.polynomial.legendre.legvander((points - origin) @ axes.T / reach, MOMENT_DEGREE)
+            scalars = scale * legendre[..., [0, 1], :][..., along] * legendre[..., [1, 0], :][..., other]
+            return (axes.T[:, None] * scalars.swapaxes(-1, -2)[..., None, :, :]).reshape(*points.shape, -1)
+
+        return load(self.layout, self.space.numbering, fields, degree=MOMENT_DEGREE)

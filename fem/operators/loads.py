@@ -1,0 +1,34 @@
+"""Integrals of given fields against the basis functions."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fem.elements.basis import Quantity, basis
+from fem.elements.geometry import piola
+from fem.elements.layout import Layout, Numbering
+from fem.elements.quadrature import simplex_rule
+from fem.operators.form import product
+from fem.threads import chunks
+from mesh_tools.arrays import Array, IntArray, RealArray
+
+# From cells (c,) and their points (c, q, 3) to the fields there (c, q, 3, columns).
+Source = Callable[[IntArray, RealArray], Array]
+
+
+def load(layout: Layout, test: Numbering, source: Source, *, degree: int, quantity: Quantity = "value") -> Array:
+    """(test.size, columns): ∫ Qv · f for each field f, exact if f is a polynomial of `degree` on straight cells."""
+    simplices = layout.simplices
+    total = np.zeros((test.size, 1)) * source(np.zeros(1, dtype=int), simplices.points[simplices.cells[:1]])[0, 0, 0]
+    for cells, block in zip(layout.groups, layout.blocks(test), strict=True):
+        points, weights = simplex_rule(simplices.dimension, block.level + degree + 2 * simplices.is_curved[cells[0]])
+        table = basis(simplices.dimension, block.level).at(quantity, points)[:, :, block.functions]
+        table = table.transpose(2, 1, 0).reshape(len(block.functions), table.shape[0] * len(points))
+        parts = []
+        for rows in chunks(len(cells), 3 * len(points) * total.shape[1]):
+            frames, measure = piola(simplices.jacobians(cells[rows], points), quantity)
+            fields = source(cells[rows], simplices.positions(cells[rows], points))
+            weighted = (frames * (abs(measure) * weights)[..., None, None]).swapaxes(-1, -2) @ fields
+            parts.append(product(table, weighted.reshape(len(weighted), -1, total.shape[1])))
+        total = total + block.scatter @ np.concatenate(parts).reshape(-1, total.shape[1])
+    return layout.team.sum(total)

@@ -1,0 +1,95 @@
+"""A weighted sum of forms: the matrix that a back end inverts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fem.elements.layout import Layout, Numbering
+from fem.elements.space import Space
+from fem.operators.form import Form, Part
+from fem.threads import chunks, in_threads
+from mesh_tools.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Σ weight × form, symmetric. The first form covers the cells; the others may lie on faces.
+
+    real: only the sum's real part counts.
+    definite: it is positive definite.
+    space: the element space, if the unknowns are a whole space's.
+    """
+
+    terms: tuple[tuple[complex, Form], ...]
+    real: bool = False
+    definite: bool = False
+    space: Space | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return self.terms[0][1].layout
+
+    @property
+    def numbering(self) -> Numbering:
+        return self.terms[0][1].trial
+
+    @property
+    def size(self) -> int:
+        return self.numbering.size
+
+    @cached_property
+    def is_complex(self) -> bool:
+        return not self.real and any(form.is_complex or np.imag(weight) != 0 for weight, form in self.terms)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        if self.real and np.iscomplexobj(vectors):
+            return (self @ np.ascontiguousarray(vectors).view(float)).view(complex)
+        total: Array = sum((weight * (form @ vectors) for weight, form in self.terms), start=np.zeros(vectors.shape))
+        return total if self.is_complex or np.iscomplexobj(vectors) else np.ascontiguousarray(total.real)
+
+    def batches(self) -> Iterator[list[tuple[complex, Part]]]:
+        """The weighted parts, gathered by the cells that they share."""
+        shared: dict[int, list[tuple[complex, Part]]] = {}
+        for weight, form in self.terms:
+            for part in form.parts:
+                part.prepare()
+                shared.setdefault(id(part.test), []).append((weight, part))
+        yield from shared.values()
+
+    def element_matrices(self, batch: list[tuple[complex, Part]], rows: slice) -> Array:
+        """(cells, functions, functions) of some of a batch's cells."""
+        total: Array = sum(weight * part.matrices(rows) for weight, part in batch)  # type: ignore[assignment]
+        return total if self.is_complex else total.real
+
+    def lower(self) -> sparse.csc_array:
+        """The lower triangle of the sum over this rank's cells, with sorted indices."""
+
+        def entries(task: tuple[list[tuple[complex, Part]], slice]) -> tuple[Array, Array, Array]:
+            batch, cells = task
+            unknowns = batch[0][1].test.unknowns[cells]
+            rows, columns = np.broadcast_arrays(unknowns[:, :, None], unknowns[:, None, :])
+            kept = (rows >= columns) & (columns >= 0)
+            return self.element_matrices(batch, cells)[kept], rows[kept], columns[kept]
+
+        tasks = [
+            (batch, cells)
+            for batch in self.batches()
+            for cells in chunks(len(batch[0][1].cells), len(batch[0][1].test.functions) ** 2)
+        ]
+        if not tasks:
+            return sparse.csc_array((self.size, self.size), dtype=complex if self.is_complex else float)
+        values, rows, columns = map(np.concatenate, zip(*in_threads(entries, tasks), strict=True))
+        return sparse.coo_array((values, (rows, columns)), (self.size, self.size)).tocsc()
+
+
+def matrix(form: Form) -> sparse.csr_array:
+    """A small form's whole matrix, which need not be square."""
+    total = sparse.csr_array((form.test.size, form.trial.size))
+    for part in form.parts:
+        rows, columns = np.broadcast_arrays(part.test.unknowns[:, :, None], part.trial.unknowns[:, None, :])
+        kept = (rows >= 0) & (columns >= 0)
+        total += sparse.csr_array((part.matrices(slice(None))[kept], (rows[kept], columns[kept])), total.shape)
+    return total

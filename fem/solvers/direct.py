@@ -1,0 +1,98 @@
+"""The embedded direct back end: rslab's threaded LDLᵀ, in single precision where that is accurate enough."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import rslab
+from scipy import sparse
+
+from fem.operators.system import System
+from fem.results.run import SolverReport
+from fem.solvers.backend import Inverse, SolveError
+from fem.solvers.memory import require_memory
+from fem.threads import thread_count
+from mesh_tools.arrays import Array
+
+SINGLE_PRECISION_LIMIT = 1e-4  # the best accuracy for which single precision is tried
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Solves with the factors of the matrix scaled by `scale` on both sides."""
+
+    solve_scaled: Callable[[Array], Array]
+    scale: Array
+    dtype: np.dtype
+    negative_count: int | None = None
+
+    def solve(self, right_sides: Array) -> Array:
+        if np.iscomplexobj(right_sides) and self.dtype.kind != "c":
+            return self.solve(np.ascontiguousarray(right_sides).view(float)).view(complex)
+        if right_sides.size == 0:
+            return right_sides
+        scaled = self.scale[:, None] * right_sides
+        peaks = abs(scaled).max(axis=0) + np.finfo(float).tiny  # keeps single precision in range
+        solution = self.solve_scaled((scaled / peaks).astype(self.dtype))
+        return np.ascontiguousarray(solution * self.scale[:, None] * peaks)
+
+
+def equilibrate(lower: sparse.csc_array) -> Array:
+    """Scale the matrix in place to a unit diagonal, and return the scale."""
+    diagonal = abs(lower.diagonal())
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+    lower.data *= scale[lower.indices]
+    lower.data *= np.repeat(scale, np.diff(lower.indptr))
+    return scale
+
+
+def relative_error(system: System, factors: Factors) -> float:
+    """The error that a solve leaves, measured by one step of refinement on a random right side."""
+    right_side = np.random.default_rng(0).standard_normal((system.size, 1)) / factors.scale[:, None]
+    solution = factors.solve(right_side)
+    correction = factors.solve(right_side - system @ solution)
+    return float(np.linalg.norm(correction[:, 0] / factors.scale) / np.linalg.norm(solution[:, 0] / factors.scale))
+
+
+class DirectBackend:
+    splits_gradients = True
+    counts_eigenvalues = True
+
+    def __init__(self) -> None:
+        self._single_precision_failed = False
+
+    def report(self) -> SolverReport:
+        return SolverReport("direct")
+
+    def invert(self, system: System, accuracy: float) -> Inverse:
+        lower = system.lower()
+        scale = equilibrate(lower)
+        if system.size == 0:
+            return Factors(np.copy, scale, lower.dtype, 0)
+        analysis = rslab.analyze(lower, path="ldlt", threads=thread_count())
+        precisions = [lower.dtype]
+        if accuracy >= SINGLE_PRECISION_LIMIT and not (self._single_precision_failed and system.space):
+            precisions.insert(0, np.dtype(np.complex64 if system.is_complex else np.float32))
+        for dtype in precisions:
+            require_memory(analysis.memory_plan(dtype.name)["peak_bytes"], system.size)
+            try:
+                ldlt = analysis.factor(lower.data.astype(dtype, copy=False))
+            except RuntimeError:
+                continue
+            factors = Factors(ldlt.solve_many, scale, dtype, None if system.is_complex else ldlt.inertia[1])
+            if relative_error(system, factors) <= max(accuracy, 1e-4 if dtype == lower.dtype else 0):
+                return factors
+            self._single_precision_failed |= system.space is not None
+            del factors, ldlt
+        return _superlu(system, lower, scale)
+
+
+def _superlu(system: System, lower: sparse.csc_array, scale: Array) -> Factors:
+    """Slower, but it pivots across the whole matrix."""
+    from scipy.sparse.linalg import splu
+
+    try:
+        lu = splu((lower + sparse.tril(lower, -1).T).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError as error:
+        raise SolveError(f"The system of {system.size:,} unknowns is singular. Move the frequency a little.") from error
+    return Factors(lu.solve, scale, lower.dtype)

@@ -1,0 +1,217 @@
+"""Resonances of a closed cavity, by block Davidson iteration with a shifted inverse.
+
+The basis is kept free of static fields, so none can appear as a mode. The lossless cavity is solved first, and the
+inertia of a factorisation above its last mode proves that none is missing. Losses then move the modes off the real axis.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from fem.operators.form import real_if_possible
+from fem.operators.maxwell import Maxwell
+from fem.operators.system import System
+from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
+from fem.solvers.statics import StaticFields
+from fem.solvers.subspace import Subspace, real_directions
+from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
+from mesh_tools.errors import InputError
+
+MOST_ITERATIONS = 200
+WIDE_GAP = 1.05  # a ratio of eigenvalues that leaves room for a shift between them
+ROUGHLY = 3e-2  # the error in an eigenvalue at which a gap can be told
+SAME_FREQUENCY = 1e-3  # modes this close share one linearisation, which keeps degenerate ones apart
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """Modes by ascending frequency: the `wanted` ones, and maybe neighbours.
+
+    errors: the relative error in k that the iteration leaves.
+    shift: a value of k² in a gap above them, where a finer mesh may start.
+    """
+
+    wavenumbers: ComplexArray
+    vectors: Array
+    errors: RealArray
+    wanted: slice
+    shift: float | None = None
+
+
+def frozen_weights(maxwell: Maxwell, wavenumber: complex) -> tuple[Array, Array]:
+    """Each term's weight in K and in M, if A(k) = K − k² M with the losses that `wavenumber` gives."""
+    weights = np.array([term.weight(wavenumber) for term in maxwell.terms], dtype=complex)
+    in_mass = np.array([term.form.quantity == "value" and term.form.layout is maxwell.layout for term in maxwell.terms])
+    return weights * ~in_mass, -weights * in_mass / wavenumber**2
+
+
+def _nearest(values: Array, target: float, count: int) -> IntArray:
+    """The places of the `count` values of k² whose k lies nearest to that of `target`, nearest first."""
+    return np.argsort(abs(np.sqrt(values + 0j).real - np.sqrt(target)), kind="stable")[:count]
+
+
+def _gap(values: RealArray, count: int) -> float:
+    """A shift above the first `count` values: in the first wide gap, or else the widest."""
+    ratios = values[count:] / values[count - 1 : -1]
+    if len(ratios) == 0:
+        return values[-1] * WIDE_GAP
+    below = count - 1 + int(np.minimum(ratios, WIDE_GAP).argmax())
+    return min(np.sqrt(values[below] * values[below + 1]), 1.2 * values[below])
+
+
+class _Davidson:
+    def __init__(self, maxwell: Maxwell, backend: Backend, count: int, wavenumber: float, accuracy: float) -> None:
+        self.maxwell, self.backend, self.count, self.accuracy = maxwell, backend, count, accuracy
+        self.statics = StaticFields(maxwell, backend)
+        if (available := maxwell.space.size - self.statics.count) < count:
+            raise InputError(
+                f"eigenmodes.count = {count}, but this mesh and order hold only {available} modes. "
+                "Raise accuracy.order or lower mesh.size."
+            )
+        self.basis = Subspace(maxwell.terms, keep_images=True)
+        stiffness, mass = frozen_weights(maxwell, wavenumber)
+        self.stiffness, self.mass = abs(stiffness), mass.real
+        self.random = np.random.default_rng(0)
+        self.inverse: Inverse
+        self.shift = 0.0
+
+    def move_shift(self, shift: float) -> None:
+        self.__dict__.pop("inverse", None)  # frees the old factors first
+        weights = self.stiffness - shift * self.mass
+        terms = tuple((weight, term.form) for weight, term in zip(weights, self.maxwell.terms, strict=True) if weight)
+        self.inverse = self.backend.invert(System(terms, True, shift < 0, self.maxwell.space), ROUGH)
+        self.shift = shift
+
+    def _sum(self, weights: Array) -> Array:
+        return np.tensordot(weights, self.basis.projected, 1)
+
+    def _add(self, vectors: Array, *, with_statics: bool = False) -> int:
+        directions = self.basis.outside(vectors)
+        static = self.statics.part(directions)
+        added = self.basis.add(self.basis.outside(directions - static))
+        if with_statics:
+            added += self.basis.add(self.basis.outside(real_directions(static, 1e-4), static=True), static=True)
+        return added
+
+    def seed(self, count: int) -> int:
+        """Add random fields, smoothed by the inverse. Low orders alone hold most of a mode."""
+        noise = self.random.standard_normal((self.basis.length, count)) * 0.1 ** self.maxwell.space.levels[:, None]
+        return self._add(self.inverse.solve(self.maxwell.terms[1].form @ noise).real)
+
+    def _corrections(self, weights: Array, vectors: Array, scale: Array) -> tuple[Array, RealArray]:
+        """Preconditioned residuals, and the relative error in k² that each predicts."""
+        residuals = self.basis.apply(weights, vectors)
+        residuals = residuals if np.iscomplexobj(weights) else residuals.real
+        corrections = self.inverse.solve(residuals)
+        return corrections, abs(np.einsum("ij,ij->j", residuals.conj(), corrections) / scale)
+
+    def lossless(self, target: float) -> tuple[RealArray, RealArray, RealArray]:
+        """k², coefficients and errors of the modes nearest to k² = `target` and of some more, nearest first."""
+        block = self.count + max(3, self.count // 3)
+        proves = target == 0 and self.backend.counts_eigenvalues
+        self.seed(block)
+        errors, previous = np.ones(block), np.zeros((0, 0))
+        for iteration in range(MOST_ITERATIONS):
+            values, vectors = eigh(self._sum(self.stiffness).real, self._sum(self.mass).real)
+            chosen = _nearest(values, target, block)
+            values, vectors, errors = values[chosen], vectors[:, chosen], np.r_[errors, np.ones(block)][: len(chosen)]
+            found = int((values < self.shift).sum())
+            goals = np.where(np.arange(len(values)) < self.count, self.accuracy, 1e-3)
+            needed = max(self.count, found if proves else 0)
+            active = errors > goals / (1 if target == 0 else 1e20)
+            active |= (errors[:needed] <= goals[:needed]).all() & (np.arange(len(values)) < needed)
+            weights = self.stiffness[:, None] - self.mass[:, None] * values[active]
+            corrections, errors[active] = self._corrections(weights, vectors[:, active], values[active])
+            settled = iteration >= 2 and active[:needed].all() and (errors[:needed] <= goals[:needed]).all()
+            if self.basis.size > 8 * block:
+                older = np.pad(previous, [(0, len(vectors) - len(previous)), (0, 0)])
+                vectors = self.basis.restart(np.hstack([vectors, older])).T @ vectors
+            previous = vectors
+            exhausted = not settled and self._add(corrections[:, (errors > goals)[active] | (iteration < 2)]) == 0
+            settled |= exhausted and bool(active[:needed].all())
+            if len(values) < self.count:
+                self.seed(block)
+            elif proves and (settled or (iteration >= 2 and errors[: self.count + 1].max() < ROUGHLY)):
+                below = self.inverse.negative_count
+                exist = found if below is None else below - self.statics.count * (self.shift > 0)
+                if (found < self.count and (settled or exist < self.count)) or exist > 2 * block:
+                    self.move_shift(_gap(values, self.count))
+                elif exist > found and (settled or exist + 1 >= block):
+                    block = max(block, exist + 3)
+                    self.seed(exist - found + 1)
+                    errors[:] = 1
+                elif settled:
+                    return values, vectors, errors
+            elif settled:
+                return values, vectors, errors
+        raise SolveError("The eigenvalue iteration did not converge. Try another eigenmodes.near or solver.backend.")
+
+    def _linearised(self, wavenumber: complex) -> tuple[ComplexArray, ComplexArray]:
+        """Every Ritz pair, by ascending frequency, with the losses frozen and the static part eliminated."""
+        stiffness, mass = map(self._sum, frozen_weights(self.maxwell, wavenumber))
+        static = self.basis.static
+        lift = np.eye(len(static), dtype=complex)[:, ~static]
+        lift[static] = -np.linalg.solve(mass[np.ix_(static, static)], mass[np.ix_(static, ~static)])
+        inverses, vectors = np.linalg.eig(np.linalg.solve(stiffness[np.ix_(~static, ~static)], lift.T @ mass @ lift))
+        ascending = np.argsort(np.sqrt(1 / inverses).real)
+        return 1 / inverses[ascending], lift @ vectors[:, ascending]
+
+    def _weights(self, wavenumbers: Array) -> ComplexArray:
+        return np.array([[term.weight(k) for k in wavenumbers] for term in self.maxwell.terms], dtype=complex)
+
+    def _rayleigh(self, wavenumbers: ComplexArray, vectors: ComplexArray) -> ComplexArray:
+        """The roots of yᵀ A(k) y, by Newton's method."""
+        energies = np.array([np.einsum("ij,ij->j", vectors, matrix @ vectors) for matrix in self.basis.projected])
+        for _ in range(8):
+            here, beside = ((self._weights(wavenumbers * step) * energies).sum(axis=0) for step in (1, 1 + 1e-7))
+            wavenumbers = wavenumbers * (1 - 1e-7 * here / (beside - here))
+        return wavenumbers
+
+    def lossy(self, wavenumbers: Array, target: float) -> tuple[ComplexArray, ComplexArray, RealArray]:
+        """The complex wavenumbers, coefficients and errors of the modes that start at `wavenumbers`, ascending."""
+        count, nonlinear = len(wavenumbers), len(self.maxwell.terms) > 2
+        for _ in range(MOST_ITERATIONS):
+            apart = np.flatnonzero(nonlinear & (abs(np.diff(wavenumbers)) > SAME_FREQUENCY * abs(wavenumbers[1:])))
+            columns = []
+            for cluster in np.split(np.arange(count), apart + 1):
+                values, vectors = self._linearised(wavenumbers[cluster].mean())
+                chosen = np.sort(_nearest(values, target, count))[cluster]
+                columns.append((np.sqrt(values[chosen]), vectors[:, chosen]))
+            vectors = np.hstack([part for _, part in columns])
+            before, wavenumbers = wavenumbers, self._rayleigh(np.concatenate([k for k, _ in columns]), vectors)
+            norms = np.einsum("ij,ij->j", vectors.conj(), self._sum(self.mass) @ vectors)
+            corrections, errors = self._corrections(self._weights(wavenumbers), vectors, norms * wavenumbers**2)
+            moved = abs(wavenumbers / before - 1)
+            # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
+            goals = np.maximum(self.accuracy * np.minimum(1, 30 * abs(wavenumbers.imag / wavenumbers.real)), 1e-12)
+            if (np.minimum(errors, moved) <= goals).all() and not (nonlinear and moved.max() > SAME_FREQUENCY):
+                return wavenumbers, vectors, np.minimum(errors, moved)
+            self._add(real_directions(corrections, 1e-3), with_statics=True)
+        raise SolveError("The modes are too heavily damped to converge. Lower the losses, or give eigenmodes.near.")
+
+
+def cavity_modes(
+    maxwell: Maxwell, backend: Backend, count: int, *, near: float | None, shift: float, accuracy: float
+) -> Eigenpairs:
+    """The lowest `count` modes, or those nearest to the wavenumber `near`, to a relative `accuracy`.
+
+    `shift` is a value of k² just above the last mode, or minus a guess of its size.
+    """
+    target = near**2 if near else 0.0
+    solver = _Davidson(maxwell, backend, count, near or np.sqrt(abs(shift)), accuracy)
+    solver.move_shift(target or (shift if backend.counts_eigenvalues else -abs(shift) / 4))
+    values, vectors, errors = solver.lossless(target)
+    gap = _gap(np.sort(values), count)
+    if len(maxwell.terms) > 2 or any(term.form.is_complex for term in maxwell.terms):
+        solver.basis.restart(vectors)
+        wavenumbers, vectors, errors = solver.lossy(np.sort(np.sqrt(values[:count])) + 0j, target)
+        wanted = slice(0, count)
+    else:
+        kept = np.flatnonzero((np.arange(len(values)) < count) | (errors < ROUGHLY))
+        kept = kept[np.argsort(values[kept], kind="stable")]
+        first = int((kept < count).argmax())
+        loss = frozen_weights(maxwell, 1.0)[1][1] / solver.mass[1]
+        wavenumbers, vectors, errors = np.sqrt(values[kept] / loss), vectors[:, kept], errors[kept]
+        wanted = slice(first, first + count)
+    return Eigenpairs(wavenumbers, solver.basis.expand(real_if_possible(vectors)), errors, wanted, gap)

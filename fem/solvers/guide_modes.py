@@ -1,0 +1,202 @@
+"""A cross-section's modes at any frequencies: normalised, in a fixed order, and with fixed signs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem.constants import ETA0
+from fem.operators.cross_section import CrossSection
+from fem.operators.form import product
+from fem.solvers.guide_basis import GuideSolver
+from fem.threads import chunks, in_threads
+from mesh_tools.arrays import Array, BoolArray, ComplexArray, RealArray
+from mesh_tools.errors import InputError
+
+QUASI_STATIC = 1e-3  # the electrical size below which the modes keep their shape, to within its square
+MOST_MODES = 160
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """γ (frequencies, modes), and coefficients (frequencies, ·, modes) with ∫ e × h · n = 1, in units where η₀ = 1.
+
+    e is on the transverse basis, u on the scalar one, and `currents` gives n × h as T times `Guide.current_basis`.
+    The shapes were found at `wavenumbers`, which never fall below the quasi-static limit.
+    """
+
+    wavenumbers: RealArray
+    gamma: ComplexArray
+    e: ComplexArray
+    u: ComplexArray
+    currents: ComplexArray
+
+    def mixed(self, mix: Array) -> "Modes":
+        """Combined by (frequencies, modes, modes), which mixes only modes with one γ."""
+        return replace(self, e=self.e @ mix, u=self.u @ mix, currents=self.currents @ mix)
+
+    def at(self, frequencies: Array) -> "Modes":
+        parts = (self.wavenumbers, self.gamma, self.e, self.u, self.currents)
+        return Modes(*(part[frequencies] for part in parts))
+
+
+class Guide:
+    """The `wanted` modes of a cross-section, every other one that propagates in the band, and `extra` more."""
+
+    def __init__(self, section: CrossSection, band: tuple[float, float], wanted: int, extra: int, accuracy: float):
+        if section.space.size < wanted:
+            raise InputError(
+                f"{section.key}: its mesh holds only {section.space.size} modes, and {wanted} are asked for. "
+                "Raise accuracy.order or lower mesh.size."
+            )
+        self.section, self.wanted = section, wanted
+        self.solver = GuideSolver(section, *band)
+        weyl = band[1] ** 2 * (section.areas @ section.index_squares) / (2 * np.pi)
+        count = max(wanted, int(weyl) + self.solver.harmonics.shape[1]) + extra
+        while True:
+            if count > MOST_MODES + wanted:
+                raise InputError(
+                    f"{section.key} is too many wavelengths across: it needs over {MOST_MODES} modes. "
+                    "Make the face smaller, or lower the highest frequency."
+                )
+            self.count = min(count, section.space.size)
+            self.basis = self.solver.basis(self.count, wanted, accuracy)
+            self.last_square = self.basis.eigenpairs(np.array([self.solver.highest]), self.count)[0][0, -1].real
+            if self.last_square > 0 or self.count == section.space.size or extra == 0:
+                break
+            count = int(1.5 * count)
+        index = np.sqrt(section.index_squares.max())
+        self.floor = QUASI_STATIC / (section.diameter * index) if len(section.fillings) == 1 else 0.0
+
+    @cached_property
+    def current_basis(self) -> Array:
+        """Fields that give w from e and the weighted u, such that Gᵀ T w = Z u holds exactly.
+
+        Otherwise the basis' small error would act as a capacitor in series, and open the port near DC.
+        """
+        basis, solver = self.basis, self.solver
+        sources = np.hstack([matrix @ basis.scalars for matrix in self.section.axial])
+        solenoidal = solver.divergence_free(basis.transverse[:, basis.gradients :])
+        return np.hstack([solenoidal, self.section.gradient @ solver.solve_laplace(sources)])
+
+    @cached_property
+    def pairing(self) -> Array:
+        """∫ e × h · n between the transverse and the current basis."""
+        return self.basis.transverse.T @ (self.section.turned_mass @ self.current_basis)
+
+    def _solve(self, wavenumbers: RealArray) -> Modes:
+        squares, e, divergence = self.basis.eigenpairs(wavenumbers, self.count)
+        squares = np.where(abs(squares.imag) < 1e-11 * abs(squares), squares.real + 0j, squares)
+        squares[squares == 0] = 1e-16 / self.section.diameter**2
+        gamma = np.sqrt(squares)
+        gamma[gamma.real + gamma.imag < -abs(gamma) / 2] *= -1  # rounding may have put a forward wave below the cut
+        u = divergence / squares[:, None]
+        weighted = [weight[:, None, None] * u for weight in self.section.weights(wavenumbers).T]
+        currents = np.concatenate([e[:, self.basis.gradients :], *weighted], axis=1)
+        currents *= (gamma / (1j * wavenumbers[:, None]))[:, None]
+        modes = Modes(wavenumbers, gamma, e, u, currents)
+        products = e.swapaxes(1, 2) @ self.pairing @ currents
+        equal = abs(squares[:, :, None] - squares[:, None]) < 1e-7 * abs(squares[:, None])
+        mix = np.zeros_like(products) + np.eye(self.count)
+        for mode in range(self.count):
+            if equal[:, :mode, mode].any():
+                overlaps = (mix[:, :, :mode] * products[:, :, mode, None]).sum(axis=1) * equal[:, :mode, mode]
+                mix[:, :, mode] -= (mix[:, :, :mode] * overlaps[:, None]).sum(axis=2)
+            column = mix[:, :, mode : mode + 1]
+            column /= np.sqrt(column.swapaxes(1, 2) @ products @ column)
+        return modes.mixed(mix)
+
+    def modes(self, wavenumbers: RealArray) -> Modes:
+        """By ascending Re γ², with arbitrary signs."""
+        distinct, places = np.unique(np.maximum(wavenumbers, self.floor), return_inverse=True)
+        parts = in_threads(lambda rows: self._solve(distinct[rows]), chunks(len(distinct), 1, 32))
+        fields = zip(*((part.gamma, part.e, part.u, part.currents) for part in parts), strict=True)
+        return Modes(distinct, *map(np.concatenate, fields)).at(places)
+
+    def is_quasi_tem(self, modes: Modes) -> BoolArray:
+        """Meaningful below the quasi-static limit."""
+        return abs(modes.gamma) ** 2 < 10 * self.section.index_squares.max() * modes.wavenumbers[:, None] ** 2
+
+    def _is_magnetic(self, modes: Modes) -> BoolArray:
+        """Whether a mode is TE, or nearly: its curl then accounts for its cutoff."""
+        curls = np.einsum("fim,fim->fm", modes.e.conj(), self.basis.curl_curl @ modes.e).real
+        cutoffs = modes.gamma**2 + (self.section.index_squares.mean() * modes.wavenumbers**2)[:, None]
+        return curls > 0.5 * (abs(modes.e) ** 2).sum(axis=1) * (abs(cutoffs) + 0.1 / self.section.diameter**2)
+
+    def down_to(self, modes: Modes, wavenumbers: RealArray) -> tuple[ComplexArray, ComplexArray]:
+        """γ and the currents at the wavenumbers themselves, which may lie below the quasi-static limit."""
+        ratio = (wavenumbers / modes.wavenumbers)[:, None]
+        if (ratio == 1).all():
+            return modes.gamma, modes.currents
+        tem, magnetic = self.is_quasi_tem(modes), self._is_magnetic(modes)
+        # Far below its cutoff a TE mode is a short. Capping that keeps its shape's error from shorting the line too.
+        shorts = np.where(np.arange(self.count) < self.wanted, 1 / ratio, np.minimum(1 / ratio, 100))
+        currents = modes.currents * np.sqrt(np.where(tem, 1, np.where(magnetic, shorts, ratio)))[:, None]
+        currents[:, self.basis.transverse.shape[1] - self.basis.gradients :] *= np.where(tem, ratio**2, 1)[:, None]
+        return modes.gamma * np.where(tem, ratio, 1), currents
+
+    def impedances(self, modes: Modes) -> ComplexArray:
+        """Power–current impedances in Ω: 1 / Σ I² over the signal conductors; NaN where they carry no current."""
+        around, through = self.section.signal_tests
+        tests = [around @ self.current_basis[:, : len(modes.e[0]) - self.basis.gradients]]
+        rest = np.split(around @ self.current_basis[:, tests[0].shape[1] :], len(through), axis=1)
+        tests += [part - axial @ self.basis.scalars for part, axial in zip(rest, through, strict=True)]
+        squares = ((np.hstack(tests) @ modes.currents) ** 2).sum(axis=1)
+        admittances = 1 / (abs(modes.e) ** 2).sum(axis=1)
+        return np.divide(ETA0, squares, out=np.full(squares.shape, np.nan + 0j), where=abs(squares) > 1e-3 * admittances)
+
+    def settled(self, modes: Modes, spreads: RealArray) -> Modes:
+        """With the wanted modes' order, polarisation and sign fixed by the cross-section's shape alone.
+
+        Modes whose γ² agree within `spreads` are degenerate: TE comes before TM, and each takes as much as it can of
+        the simplest polynomial field that it overlaps.
+        """
+        moments = product(self.section.moment_tests.T @ self.basis.transverse, modes.e)
+        squares, magnetic = modes.gamma**2, self._is_magnetic(modes)
+        joined = abs(np.diff(squares, axis=1)) <= spreads[:, 1:] + spreads[:, :-1]
+        clusters = np.pad(np.cumsum(~joined, axis=1), [(1, 0) if axis else (0, 0) for axis in range(2)])
+        kinds = 2 * clusters + ~(magnetic | (not self.section.is_uniform))
+        kinds[clusters > clusters[:, self.wanted - 1, None]] = 2 * self.count
+        mix, gamma = np.zeros((len(squares), self.count, self.count), complex), modes.gamma.copy()
+        patterns, pattern_of = np.unique(kinds, axis=0, return_inverse=True)
+        for number, pattern in enumerate(patterns):
+            rows, order = np.flatnonzero(pattern_of.ravel() == number), np.argsort(pattern, kind="stable")
+            gamma[rows] = modes.gamma[rows][:, order]
+            for kind in np.unique(pattern):
+                sources, targets = np.flatnonzero(pattern == kind), np.flatnonzero(pattern[order] == kind)
+                block = np.eye(len(sources)) if kind == 2 * self.count else _aligned(moments[rows][:, :, sources])
+                mix[np.ix_(rows, sources, targets)] = block
+        return replace(modes.mixed(mix), gamma=gamma)
+
+    def tracked(self, modes: Modes) -> Modes:
+        """With each wanted mode keeping its place and sign from the lowest frequency up, where curves cross."""
+        if self.section.is_uniform:
+            return modes
+        rising = np.argsort(modes.wavenumbers, kind="stable")
+        sorted_modes = modes.at(rising)
+        e, currents = sorted_modes.e, self.pairing @ sorted_modes.currents
+        forward = e[:-1].swapaxes(1, 2) @ currents[1:]
+        likeness = abs(forward * (currents[:-1].swapaxes(1, 2) @ e[1:]))
+        successors, clear = likeness.argmax(axis=2), likeness.max(axis=2) > 0.5
+        turns = (e[:-1].conj().swapaxes(1, 2) @ e[1:]).real < 0
+        places, signs = np.tile(np.arange(self.count), (len(rising), 1)), np.ones((len(rising), self.count))
+        for step, here in enumerate(rising[1:]):
+            before = places[rising[step], : self.wanted]
+            after = successors[step, before]
+            if clear[step, before].all() and len(set(after)) == self.wanted:
+                places[here] = np.r_[after, np.delete(places[here], after)]
+                signs[here, : self.wanted] = signs[rising[step], : self.wanted] * (1 - 2 * turns[step, before, after])
+        mix = (np.arange(self.count)[:, None] == places[:, None]) * signs[:, None]
+        return replace(modes.mixed(mix), gamma=np.take_along_axis(modes.gamma, places, 1))
+
+
+def _aligned(moments: ComplexArray) -> ComplexArray:
+    """Complex-orthogonal mixtures (frequencies, modes, modes) of modes with moments (frequencies, fields, modes)."""
+    rows, columns = np.arange(len(moments)), []
+    for _ in range(moments.shape[2]):
+        sizes = np.linalg.norm(moments, axis=2)
+        chosen = moments[rows, (sizes >= 0.23 * sizes.max(axis=1, keepdims=True)).argmax(axis=1)]
+        column = chosen / np.sqrt((chosen**2).sum(axis=1, keepdims=True))
+        moments = moments - (moments @ column[:, :, None]) * column[:, None]
+        columns.append(column)
+    return np.stack(columns, axis=2)

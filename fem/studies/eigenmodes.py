@@ -1,0 +1,105 @@
+"""Resonances: the k and E that solve ∇ × μ⁻¹ ∇ × E = k² ε E."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from fem.adaptivity.estimator import FieldErrors, shares
+from fem.constants import C0, EPS0
+from fem.meshing import Domain, build_domain, lowest_resonance_guess
+from fem.model import EigenmodesStudy, Model
+from fem.operators.form import real_if_possible
+from fem.operators.maxwell import Maxwell, apply_terms
+from fem.results.eigenmodes import Eigenmodes
+from fem.results.run import Run
+from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
+from fem.studies.fields import field_of
+from fem.studies.loop import Outcome, Step, run_study
+from fem.studies.options import Options, Settings
+from mesh_tools.arrays import RealArray
+
+SAFETY = 1.0
+
+
+def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **options: Unpack[Options]) -> Eigenmodes:
+    """The `count` lowest resonances, or those nearest to the frequency `near`. Each mode's field stores one joule."""
+    return run_study(Resonances(model, EigenmodesStudy(count=count, near=near)), Settings.of(options))
+
+
+def _sorted_bars(wavenumbers: RealArray, bars: RealArray) -> RealArray:
+    """The true modes may stand in another order: bound the i-th by the i-th lowest and highest possible values."""
+    lowest, highest = np.sort(wavenumbers * (1 - bars)), np.sort(wavenumbers * (1 + bars))
+    return np.maximum(wavenumbers - lowest, highest - wavenumbers) / wavenumbers
+
+
+class Resonances:
+    name = "eigenmodes"
+
+    def __init__(self, model: Model, asked: EigenmodesStudy) -> None:
+        self.model, self.count, self.near = model, asked.count, asked.near
+        self.shift: float | None = None
+
+    def mesh(self, tolerance: float, fixed: bool) -> Domain:
+        given = self.model.mesh.file is not None and not self.near
+        frequency = None if given else self.near or lowest_resonance_guess(self.model, self.count)
+        band = (frequency, frequency) if frequency else None
+        return build_domain(self.model, band=band, tolerance=tolerance, fixed=fixed)
+
+    def unknowns(self, maxwell: Maxwell) -> int:
+        return maxwell.space.size
+
+    def is_too_coarse(self, maxwell: Maxwell) -> bool:
+        return maxwell.space.size < 40 * self.count + 50
+
+    def _guess(self, maxwell: Maxwell) -> float:
+        """k² of the last mode, by Weyl's law."""
+        volumes = abs(np.linalg.det(maxwell.layout.simplices.chords(np.arange(len(maxwell.layout.orders)))[:, 0])) / 6
+        indices = np.sqrt(abs(np.linalg.det(maxwell.permittivity) / np.linalg.det(maxwell.reluctivity)))
+        return (3 * np.pi**2 * self.count / (volumes @ indices)) ** (2 / 3)
+
+    def pairs(self, step: Step) -> Eigenpairs:
+        near = self.near and 2 * np.pi * self.near / C0
+        shift = self.shift or -self._guess(step.maxwell) / 10
+        accuracy = step.accuracy if step.layering else min(step.accuracy, 1e-8)
+        pairs = cavity_modes(step.maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
+        self.shift = pairs.shift
+        return pairs
+
+    def solve(self, step: Step) -> Outcome[Eigenmodes]:
+        maxwell, pairs = step.maxwell, self.pairs(step)
+        if step.layering is None:
+            return Outcome(partial(self._result, maxwell, pairs, None))
+        wavenumbers, vectors = real_if_possible(pairs.wavenumbers), pairs.vectors
+        estimator = FieldErrors(maxwell, step.layering, step.backend)
+        residuals = [apply_terms(maxwell.tested_by(norm.numbering), wavenumbers, vectors) for norm in estimator.norms]
+        errors = estimator.errors(residuals, wavenumbers)
+        # δk = −rᵀ A⁻¹ r / xᵀ A′ x, in which the rotational and the gradient part have opposite signs.
+        slope = 2 * abs(wavenumbers**2 * np.einsum("ij,ij->j", vectors, maxwell.terms[1].form @ vectors))
+        magnetic, electric = (part / slope for part in estimator.energies(errors))
+        elements = SAFETY * np.maximum(magnetic.sum(axis=0), electric.sum(axis=0))
+        budget = {"elements": elements, "geometry": maxwell.domain.geometry_error + 0 * elements, "solver": pairs.errors}
+        own = np.sum(list(budget.values()), axis=0) + 1e-13
+        bars = _sorted_bars(wavenumbers.real, own)[pairs.wanted]
+        # A neighbour matters as far as it could change places with a wanted mode.
+        nearest = wavenumbers.real.clip(*wavenumbers.real[pairs.wanted][[0, -1]])
+        relevant = np.maximum(elements - abs(wavenumbers.real / nearest - 1), 0)
+        gains = estimator.last_gains(vectors, wavenumbers) / slope
+        return Outcome(
+            partial(self._result, maxwell, pairs, bars),
+            bars,
+            {cause: part[pairs.wanted].max() for cause, part in budget.items()},
+            shares(magnetic + electric, gains, relevant),
+        )
+
+    def _result(self, maxwell: Maxwell, pairs: Eigenpairs, bars: RealArray | None, run: Run) -> Eigenmodes:
+        wavenumbers, vectors = pairs.wavenumbers[pairs.wanted] + 0j, pairs.vectors[:, pairs.wanted]
+        lossy = abs(wavenumbers.imag) > 1e-13 * wavenumbers.real
+        q = np.divide(wavenumbers.real, 2 * wavenumbers.imag, out=np.full(self.count, np.inf), where=lossy)
+        images = maxwell.terms[1].form @ vectors
+        energies = EPS0 / 2 * np.einsum("ij,ij->j", vectors.conj(), images).real
+        phases = np.exp(-0.5j * np.angle(np.einsum("ij,ij->j", vectors, images)))  # so that E is nearly real
+        vectors = vectors * phases / np.sqrt(abs(energies))
+        fields: Sequence = [field_of(maxwell, x, k, self.model) for x, k in zip(vectors.T, wavenumbers, strict=True)]
+        return Eigenmodes(frequency=wavenumbers.real * C0 / (2 * np.pi), q=q, error=bars, run=run, fields=fields)

@@ -1,0 +1,86 @@
+"""The modes of a cross-section: propagation constants and impedances."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fem.adaptivity.estimator import shares
+from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
+from fem.constants import C0
+from fem.meshing import Domain, build_domain
+from fem.model import LineStudy, Model
+from fem.operators.cross_section import CrossSection
+from fem.operators.maxwell import Maxwell
+from fem.results.line import LineModes
+from fem.results.run import Run
+from fem.solvers.guide_modes import Guide
+from fem.studies.loop import Outcome, Step, run_study
+from fem.studies.options import Options, Settings
+from mesh_tools.arrays import RealArray
+
+KEY = "line.on"
+SIGNED_SHARE, TOTAL_SHARE = 0.7, 0.4
+
+
+def line(model: Model, on: str | list[str], frequencies: ArrayLike, *, modes: int = 1, **options: Unpack[Options]) -> LineModes:
+    """The first `modes` modes of the endless guide whose cross-section is the flat face `on`."""
+    return run_study(Line(model, LineStudy(on=on, frequencies=frequencies, modes=modes)), Settings.of(options))
+
+
+class Line:
+    name = "line"
+
+    def __init__(self, model: Model, asked: LineStudy) -> None:
+        self.model, self.asked, self.frequencies = model, asked, np.array(asked.frequencies)
+
+    def mesh(self, tolerance: float, fixed: bool) -> Domain:
+        band = (self.frequencies.min(), self.frequencies.max())
+        domain = build_domain(self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed)
+        face = domain.selections[0]
+        walls = {tag: wall for tag, wall in domain.walls.items() if tag not in face}
+        return replace(domain, walls=walls, ports=(face,))
+
+    def _section(self, maxwell: Maxwell) -> CrossSection:
+        return CrossSection(maxwell, maxwell.domain.ports[0], KEY)
+
+    def unknowns(self, maxwell: Maxwell) -> int:
+        section = self._section(maxwell)
+        return section.space.size + section.scalars.size
+
+    def is_too_coarse(self, maxwell: Maxwell) -> bool:
+        return self._section(maxwell).space.size < 10 * self.asked.modes + 10
+
+    def solve(self, step: Step) -> Outcome[LineModes]:
+        section, wanted = self._section(step.maxwell), self.asked.modes
+        wavenumbers = 2 * np.pi * self.frequencies / C0
+        guide = Guide(section, (wavenumbers.min(), wavenumbers.max()), wanted, 3, step.accuracy)
+        modes = guide.modes(wavenumbers)
+        factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
+        errors = guide_errors(guide, modes, factors)
+        modes = guide.settled(modes, degeneracy_spreads(guide, modes, errors))
+        gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(modes)[:, :wanted]
+
+        def result(bars: RealArray | None, run: Run) -> LineModes:
+            return LineModes(frequency=self.frequencies, gamma=gamma, impedance=impedance, error=bars, run=run)
+
+        if step.layering is None:
+            return Outcome(partial(result, None))
+        squares = abs(modes.gamma[:, :wanted]) ** 2
+        absolute = SIGNED_SHARE * errors.signed + TOTAL_SHARE * errors.total
+        joined = degeneracy_spreads(guide, modes, errors)[:, :wanted, None] * 2 >= abs(modes.gamma[:, :wanted, None] ** 2 - modes.gamma[:, None] ** 2)
+        elements = (absolute[:, None] * joined).max(axis=2) / (2 * squares)
+        cutoffs = abs(modes.gamma[:, :wanted] ** 2 + section.index_squares.mean() * modes.wavenumbers[:, None] ** 2)
+        geometry = step.maxwell.domain.geometry_error * np.maximum(cutoffs / squares, 1)
+        solver = step.accuracy**2 + 1e-11 * (1 + cutoffs / squares) + (modes.wavenumbers > wavenumbers)[:, None] * 1e-6 * (not section.is_uniform)
+        bars = elements + geometry + solver
+        nearest = abs(wavenumbers[:, None] - wavenumbers[errors.samples]).argmin(axis=1)
+        goals = np.zeros((len(errors.samples), wanted))
+        np.maximum.at(goals, nearest, elements)
+        by_cell = np.zeros((2, len(step.maxwell.layout.orders), goals.size))
+        for total, part in zip(by_cell, (errors.cells, errors.gains), strict=True):
+            np.add.at(total, section.cells, part[:, :, :wanted].reshape(len(part), -1))
+        budget = {"elements": elements.max(), "geometry": geometry.max(), "solver": solver.max()}
+        return Outcome(partial(result, bars), bars, budget, shares(by_cell[0], by_cell[1], goals.ravel()))

@@ -1,0 +1,39 @@
+"""The options that every study takes."""
+
+from dataclasses import dataclass, fields
+from typing import Literal, TypedDict
+
+from fem.model import Accuracy, Solver, suggest
+from fem.results.result import Result
+from mesh_tools.errors import InputError
+
+
+class Options(TypedDict, total=False):
+    """The keys of the case file's [accuracy] and [solver], and an earlier result whose refinement to start from."""
+
+    tolerance: float
+    max_unknowns: int | None
+    adapt: bool
+    order: int | None
+    kind: Literal["first", "second"]
+    backend: str
+    petsc_options: str
+    start_from: Result | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    accuracy: Accuracy
+    solver: Solver
+    start_from: Result | None = None
+
+    @staticmethod
+    def of(options: Options) -> "Settings":
+        given = dict(options)
+        for name in given.keys() - Options.__annotations__.keys():
+            raise InputError(f"{name} is no option of a study. {suggest(name, list(Options.__annotations__))}")
+        accuracy, solver = (
+            table(**{field.name: given[field.name] for field in fields(table) if field.name in given})
+            for table in (Accuracy, Solver)
+        )
+        return Settings(accuracy, solver, options.get("start_from"))  # type: ignore[arg-type]

@@ -1,0 +1,127 @@
+"""Wave and lumped ports, as the columns of B that a driven solve needs, and their share of the error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fem.adaptivity.estimator import ErrorNorm
+from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
+from fem.constants import ETA0
+from fem.elements.layout import Numbering
+from fem.model import Port
+from fem.operators.cross_section import CrossSection
+from fem.operators.form import product
+from fem.operators.lumped_port import voltage_test
+from fem.solvers.guide_modes import Guide
+from fem.solvers.reduced import Feed, Response
+from fem.studies.loop import Step
+from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
+
+
+@dataclass(frozen=True, eq=False)
+class PortErrors:
+    """impedance and gamma (frequencies, modes): each mode's relative errors.
+
+    cells and gains (port's cells, modes): where they arise, and what the last order gained there.
+    """
+
+    impedance: RealArray
+    gamma: RealArray
+    owners: IntArray
+    cells: RealArray
+    gains: RealArray
+
+
+class LumpedPort:
+    def __init__(self, step: Step, port: Port, tags: Sequence[int], key: str, wavenumbers: RealArray) -> None:
+        self.port, self.key, self._tags, self._maxwell = port, key, tags, step.maxwell
+        self.impedance = np.full((len(wavenumbers), 1), complex(port.impedance or 50))
+        self.gamma = np.nan * self.impedance
+        voltage = self._voltage(step.maxwell.space.numbering)
+        rows = np.flatnonzero(voltage)
+        self.feed = Feed(rows, voltage[rows], np.sqrt(ETA0 / self.impedance)[:, :, None], 1)
+
+    def _voltage(self, test: Numbering) -> RealArray:
+        direction = np.array(self.port.direction) / np.linalg.norm(np.array(self.port.direction))
+        return voltage_test(self._maxwell, self._tags, direction, test, self.key)
+
+    def next_loads(self, norm: ErrorNorm) -> tuple[IntArray, Array]:
+        """The rows and loads of `feed`, on the next level's functions."""
+        voltage = self._voltage(norm.numbering)
+        return np.flatnonzero(voltage), voltage[np.flatnonzero(voltage)]
+
+
+class WavePort:
+    """Terminates the wanted modes, all others that propagate, and `extra` evanescent ones."""
+
+    def __init__(self, step: Step, port: Port, tags: Sequence[int], key: str, wavenumbers: RealArray, extra: int):
+        self.port, self.key, self.wavenumbers = port, key, wavenumbers
+        self.section = section = CrossSection(step.maxwell, tags, key)
+        self.guide = guide = Guide(section, (wavenumbers.min(), wavenumbers.max()), port.modes, extra, step.accuracy)
+        modes = guide.modes(wavenumbers)
+        factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
+        errors = guide_errors(guide, modes, factors)
+        self.modes = guide.tracked(guide.settled(modes, degeneracy_spreads(guide, modes, errors)))
+        self.gamma, currents = guide.down_to(self.modes, wavenumbers)
+        self.impedance = guide.impedances(self.modes)
+
+        source = abs(self.modes.gamma[:, :, None] - modes.gamma[:, None]).argmin(axis=2)
+        squares = 2 * abs(self.modes.gamma) ** 2
+        total, signed = (np.take_along_axis(part, source, 1) / squares for part in (errors.total, errors.signed))
+        top = source[errors.samples[-1]]
+        self.errors = PortErrors(total, (total + signed) / 2, section.cells, errors.cells[:, -1, top], errors.gains[:, -1, top])
+
+        space, whole = section.space, step.maxwell.space.numbering
+        unknown = np.where(space.is_gradient, -1, whole.unknown[space.numbering.slots])
+        own = np.flatnonzero(unknown >= 0)
+        trace = space.gradient(whole) + sparse.csr_array((np.ones(len(own)), (own, unknown[own])), (space.size, whole.size))
+        rows = np.unique(trace.indices)
+        self._trace = trace[:, rows]
+        self.feed = Feed(rows, self._trace.T @ (section.turned_mass @ guide.current_basis), currents, port.modes)
+
+    def next_loads(self, norm: ErrorNorm) -> tuple[IntArray, Array]:
+        """The rows and loads of `feed`, on the next level's functions.
+
+        On gradients the exact mode's Gᵀ T w = Z u stands in: the discrete mode's own failure to meet it there belongs
+        to the port's error.
+        """
+        section, basis = self.section, self.guide.basis
+        test = section.space.next_level(gradients=norm.gradients)
+        if norm.gradients:
+            parts = [filling.axial.on(test) @ basis.scalars for filling in section.fillings]
+            loads = np.hstack([np.zeros((test.size, basis.transverse.shape[1] - basis.gradients)), *parts])
+        else:
+            loads = section.turned_form.on(test) @ self.guide.current_basis
+        return norm.numbering.unknown[test.slots], loads
+
+    @cached_property
+    def is_complete(self) -> bool:
+        return self.guide.count == self.section.space.size
+
+    def truncation(self, response: Response, voltages: ComplexArray) -> RealArray:
+        """(frequencies): the error in S from the modes that meet a magnetic wall instead of their own admittance.
+
+        It is half the power that the field's remainder would drive through the first such mode's admittance.
+        Much finer detail is the mesh's doing, not a mode's, and is filtered out.
+        """
+        if self.is_complete:
+            return np.zeros(len(voltages))
+        section, guide = self.section, self.guide
+        fields = np.hstack([self._trace @ response.basis.restricted(self.feed.rows), -guide.basis.transverse])
+        lowest = guide.last_square + section.index_squares.max() * guide.solver.highest**2
+        sources = np.pad(9 * lowest * (section.turned_mass @ fields), [(0, section.scalars.size), (0, 0)])
+        smooth = guide.solver.shifted_solver(guide.solver.highest, -9 * lowest)(sources)[: section.space.size]
+        wavenumbers = self.modes.wavenumbers[:, None]
+        e = self.modes.e
+        if (self.wavenumbers < wavenumbers[:, 0]).any():  # the currents were rescaled there, and e must follow
+            e = e / np.einsum("fim,fim->fm", e, guide.pairing @ self.feed.mix)[:, None]
+        mix = np.concatenate([response.coefficients, e @ voltages], axis=1) * 2 * self.wavenumbers[:, None, None]
+        curls, squares = (
+            abs(np.einsum("fij,fij->fj", mix.conj(), product(smooth.conj().T @ (matrix @ smooth), mix)))
+            for matrix in (section.curl_curl, section.transverse[0])
+        )
+        decay = abs(self.modes.gamma[:, -1:])
+        return ((curls + wavenumbers**2 * squares) / (2 * wavenumbers * decay)).max(axis=1)
