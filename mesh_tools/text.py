@@ -1,6 +1,8 @@
 """Text files as people save them: any common encoding, any line ends."""
 
 import codecs
+import logging
+import re
 import stat
 from pathlib import Path
 
@@ -14,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_text(path: str | Path, limit: int) -> str:
@@ -27,7 +30,7 @@ def read_text(path: str | Path, limit: int) -> str:
                 data += block
         if len(data) > limit:
             raise InputError(f"the file is larger than the limit of {limit:,} bytes. Check that it is the right file.")
-        return decode(data)
+        return decode(data, str(path))
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
     except OSError as error:
@@ -36,22 +39,32 @@ def read_text(path: str | Path, limit: int) -> str:
         raise InputError(f"{path}: {error}") from None
 
 
-def decode(data: bytes | bytearray) -> str:
+def decode(data: bytes | bytearray, source: str = "the file") -> str:
     """Text with "\\n" for line ends, from UTF-8, UTF-16 or UTF-32 (marked or not), or else Windows-1252."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide_encoding(data[:4096])
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding not in (None, "utf-8-sig"):
             raise InputError(
-                f"the file starts as {encoding.upper().removesuffix('-SIG')} text but is damaged or cut short at "
+                f"the file starts as {str(encoding).upper()} text but is damaged or cut short at "
                 f"byte {error.start}. Save it again as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        text = _with_windows_letters(data, source)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
     if "\0" in text:
         raise InputError("the file holds binary data, not text. Save it as plain text.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _with_windows_letters(data: bytes | bytearray, source: str) -> str:
+    """Byte by byte, since two editors may have left both UTF-8 and Windows-1252 in one file."""
+    text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_LETTERS)
+    if b"\0" not in data and re.search(rb"[\x80-\xff]{4}", data):  # Western words have no such runs of accents
+        logging.getLogger("tetwave").warning(
+            "%s is not UTF-8 and was read as Windows-1252, so its names may look wrong. Save it as UTF-8.", source
+        )
+    return text
 
 
 def _wide_encoding(start: bytes | bytearray) -> str | None:

@@ -80,6 +80,8 @@ def load(path: str | Path, overrides: Mapping[str, Any] | Iterable[str] | None =
 
 
 def _case(path: Path, document: dict[str, Any], overrides: Mapping[str, Any]) -> Case:
+    if not document and not overrides:
+        raise Mistake((), "the file is empty. `tetwave example` lists cases to start from.")
     top_keys = ["parameters", *keys_of(Model), *TABLES]
     document.pop("$schema", None)  # some editors find the JSON Schema by this key
     document = known_keys(document, top_keys)

@@ -2,6 +2,7 @@
 
 import json
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import PurePath
@@ -41,7 +42,7 @@ def _bare(key: str) -> str:
 def shown(value: object, depth: int = 0) -> str:
     """A value as TOML would spell it, cut short if long. Control characters are escaped."""
     if isinstance(value, np.ndarray | np.generic):
-        value = value[:9].tolist() if np.ndim(value) else value.item()  # type: ignore[index]
+        value = np.asarray(value)[:9].tolist() if value.ndim else value.item()
     if isinstance(value, str | PurePath):
         text = str(value)
         text = json.dumps(text if len(text) <= 120 else f"{text[:60]}...{text[-50:]}", ensure_ascii=False)
@@ -72,5 +73,5 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def folded(word: str) -> str:
-    """The spelling by which names are compared: letter case and outer spaces do not count."""
-    return word.strip().casefold()
+    """The spelling by which names are compared: letter case, width and outer spaces do not count."""
+    return unicodedata.normalize("NFKC", word).strip().casefold()

@@ -55,7 +55,7 @@ _AUTOMATIC = MeshSettings()
 class Model(Table):
     """Solids and sheets, or a mesh and its regions, with boundaries and ports. Lengths stay in `units`."""
 
-    units: Annotated[str, _UNITS, 'the unit of every length: "m", "cm", "mm", "um", "nm", "mil" or "in"']
+    units: Annotated[str, _UNITS, 'the unit of every length, one of "m", "cm", "mm", "um", "nm", "mil", "in"']
     materials: Annotated[Mapping[str, Material], _MATERIALS, "the model's own materials, by name"] = _EMPTY
     solids: Annotated[tuple[Solid, ...], _SOLIDS, "the solids; a later one wins where two overlap"] = ()
     sheets: Annotated[tuple[Sheet, ...], _SHEETS, "flat faces without thickness"] = ()
@@ -131,5 +131,5 @@ class Model(Table):
 
 def stated_units(table: Mapping[str, Any]) -> str:
     """The table's unit of length, read ahead of its lengths. Validation refuses a missing or unknown one later."""
-    word = next((unit_name(str(value).strip()) for key, value in table.items() if key_name(key) == "units"), "")
+    word = next((unit_name(str(value)) for key, value in table.items() if key_name(key) == "units"), "")
     return word if word in METRES else "m"

@@ -54,7 +54,7 @@ def _property(key: Key) -> dict[str, Any]:
 
 
 def _shape(shapes: Mapping[str, type[Table]]) -> dict[str, Any]:
-    properties = {}
+    properties: dict[str, Any] = {}
     for word, shape in shapes.items():
         keys = keys_of(shape)
         properties |= {name: _property(keys[name]) for name in COMMON_KEYS}

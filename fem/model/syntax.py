@@ -16,6 +16,9 @@ _PATH = re.compile(r"""(\b(?:file|step)[ \t]*+=[ \t]*+)"([^"\n]*+)(?=")""", re.I
 _ODD_SPACES = str.maketrans("\u00a0\u2007\u2009\u202f\u3000", "     ", "\u200b\ufeff")
 
 _CAUSES = (
+    (r"^```", "It is a Markdown fence, copied along with the case. Remove it."),
+    (r"^\s*[\w-]+\s*:", "Write key = value, with an equals sign."),
+    (r"^(?:[^\W\d]|//|%)[^=]*$", "Start a title or a comment with #."),
     (r"[“”„‘’‚«»″]", 'It has curly quotes, as a word processor makes. Use straight ones: "...".'),
     (r"[−–—]", "It has a typographic dash. Use a plain minus sign: -."),
     (r"=\s*$", "The value is missing."),
@@ -23,10 +26,8 @@ _CAUSES = (
     (r"[=\[,]\s*[-+]?\.\d|\d\.(?!\d)", "A decimal point needs a digit on each side, as in 0.5 or 5.0."),
     (r"=\s*(True|TRUE|False|FALSE)\b", "Write true and false in lower case."),
     (r";", "Part the items of a list with commas, and start a comment with #."),
-    (r"^\s*[\w-]+\s*:", "Write key = value, with an equals sign."),
     (r"^\s*[\w.-]*[^\x00-\x7f][\w.-]*\s*=|^\s*\[[\w.]*[^\x00-\x7f]", "Put a key with accents or symbols in quotes."),
     (r"=.*?(\d\s*[a-df-zA-DF-Zµμ]|[*/(^])|=\s*[^\W\d]\w*\s*$", 'Put words, units and arithmetic in quotes: "2 GHz".'),
-    (r"^\s*[^\s=\[\]\d\"'{}+-][^=]*$", "Start a title or a comment with #."),
 )
 
 

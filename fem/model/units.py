@@ -1,5 +1,7 @@
 """Units of length and of frequency, by their case-folded spellings."""
 
+from fem.model.messages import folded
+
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "mil": 25.4e-6, "in": 25.4e-3}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
@@ -18,4 +20,4 @@ LENGTH_SPELLINGS = {
 
 def unit_name(word: str) -> str:
     """The usual spelling of a unit; any other word comes back case-folded."""
-    return LENGTH_SPELLINGS.get(word.casefold(), word.casefold())
+    return LENGTH_SPELLINGS.get(folded(word), folded(word))
