@@ -1,17 +1,18 @@
 """From a model to the domain that the finite elements see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fem.meshing import settings
 from fem.meshing.domain import Domain
 from fem.meshing.generated import generate
 from fem.meshing.layers import add_layers
 from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.roles import Selection, assign_roles
-from fem.meshing.wavelengths import starting_sizes
+from fem.meshing.wavelengths import starting_sizes, wavelength
 from fem.model import Model
 from mesh_tools.cracking import crack
 from mesh_tools.geometry import edge_lengths
@@ -32,7 +33,7 @@ def build_domain(
 
     band: the lowest and highest frequency in Hz; None for statics, or if they are not known yet.
     select: pairs of a key, for messages, and selectors; `Domain.selections` holds their triangle tags.
-    fixed: whether the mesh will be solved on as it is.
+    fixed: whether the mesh will be solved on as it is. If not, a file's cells are split to about a wavelength.
     layer_strength: multiplies the complex depth of the automatic layers.
     """
     with threadpool_limits(1, user_api="blas"):  # the products here are too small to share out
@@ -47,8 +48,11 @@ def build_domain(
             starting_sizes(mesh_bulks(layout), frequency, model.mesh.size, model.scale)
             roles = assign_roles(layout, model, select)
             warn_if_unfused(model, roles, unfused)
-        if model.mesh.size is not None:
-            roles = replace(roles, mesh=_shorten_edges(roles.mesh, model.mesh.size * model.scale))
+        limits = dict.fromkeys(layout.media, (model.mesh.size or np.inf) * model.scale)
+        if frequency and model.mesh.file is not None and not fixed:
+            for tag, medium in layout.media.items():
+                limits[tag] = min(limits[tag], settings.LONGEST_IN_WAVELENGTHS * wavelength(medium, frequency))
+        roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
         domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
         if roles.openings:
             low, high = band if band and band[1] > 0 else (lowest_resonance_guess(model, 1),) * 2
@@ -60,11 +64,14 @@ def build_domain(
         return replace(domain, mesh=crack(domain.mesh, two_sided))
 
 
-def _shorten_edges(mesh: Mesh, longest: float) -> Mesh:
+def _shorten_edges(mesh: Mesh, limits: Mapping[int, float]) -> Mesh:
+    """Halve edges until none is longer than the limit of its cell's tag."""
+    tags = sorted(limits)
+    by_tag = np.array([limits[tag] for tag in tags]) * (1 + 1e-9)
     while True:
-        lengths = edge_lengths(mesh.points[mesh.topology.edges])[:, 0]
-        if lengths.max() <= longest * (1 + 1e-9):
+        long = edge_lengths(mesh.points[mesh.cells]).max(axis=1) > by_tag[np.searchsorted(tags, mesh.cell_tags)]
+        if not long.any():
             return mesh
-        mesh = split_edges(
-            mesh, mesh.topology.edges[lengths > np.maximum(longest * (1 + 1e-9), 0.7 * lengths.max())]
-        ).mesh
+        lengths = edge_lengths(mesh.points[mesh.cells[long]])
+        edges = mesh.topology.cell_edges[long][np.arange(long.sum()), lengths.argmax(axis=1)]
+        mesh = split_edges(mesh, mesh.topology.edges[np.unique(edges)]).mesh

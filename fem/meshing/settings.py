@@ -4,6 +4,7 @@ from mesh_tools.sizing import FeatureRule
 
 # The start is coarse: the studies raise the order and grade toward singular edges.
 SIZE_IN_WAVELENGTHS = 0.4
+LONGEST_IN_WAVELENGTHS = 1.0  # of a mesh file's edges, if it may be refined
 GROWTH = 0.7  # of the size, per unit of distance from a feature
 FEATURES = FeatureRule(to_edge=1.2, to_wall=1.2, floor=1 / 150, thin=0.5, bend=0.35)
 TARGET_OVER_LONGEST = 0.6  # Gmsh's edges scatter about its target, while `mesh.size` bounds the longest
