@@ -3,6 +3,7 @@
 import csv
 import logging
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ _MISSING = ("", "nan", "n/a", "#n/a", "na", "null", "-")
 _UNIT = re.compile(r"(?<![a-z])([kmgt]?)hz(?![a-z])", re.IGNORECASE)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _LARGEST = 1e150
+_logger = logging.getLogger("tetwave")
 
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -24,7 +26,7 @@ def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -41,20 +43,21 @@ class Curve:
 
 def parse_curve(text: str, name: str, column: str | None = None) -> Curve:
     """The first column against `column` (a heading, or a number from 1), or else against the second."""
-    lines = [
-        (n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY)), 1) if line.strip()
-    ]
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    lines = [(n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
     separator = _separator([line for _, line in lines])
     rows = [(number, cells) for number, line in lines if any(cells := _split(line, separator))]
     data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
     if not data:
-        raise InputError(f"{name}: no row holds two numbers. Give one point on each row, as in: 1.5e9,-3.2")
+        raise InputError(f"{name}: no row begins with two numbers. Give one point on each row, as in: 1.5e9,-3.2")
     indent = min(next(place for place, cell in enumerate(rows[index][1]) if cell) for index in data)
     rows = [(number, cells[indent:] if not any(cells[:indent]) else cells) for number, cells in rows]
     filled = [index for index, (_, cells) in enumerate(rows) if len(cells) > 1 and _is_number(cells[0])]
     start, end = min([data[0], *filled[:1]]), max([data[-1], *filled[-1:]])
     body = [row for row in rows[start : end + 1] if not row[1][0].startswith(_COMMENTS)]
     headings = _headings(rows[:start], _width(body[0][1]))
+    if headings and len(headings) == len(body[0][1]) and _is_number(headings[1]):
+        _logger.warning("%s: line %d does not begin with a number, and is taken for headings", name, rows[start - 1][0])
     _check_widths(body, headings, separator, name)
     place = _choose(column, headings, max(_width(cells) for _, cells in body), name)
     x, y = _ordered(*_values(body, place, separator, name), name)
@@ -167,9 +170,7 @@ def _values(body: list[_Row], place: int, separator: str, name: str) -> tuple[Re
                 raise InputError(f'{name}: line {number} has "{cell[:40]}" where a number belongs. Mend or delete it.')
             cells.append((number, cell))
     if gaps:
-        logging.getLogger("tetwave").warning(
-            "%s: rows without a value (%d, from line %d) are left out", name, len(gaps), gaps[0]
-        )
+        _logger.warning("%s: rows without a value (%d, from line %d) are left out", name, len(gaps), gaps[0])
     mark = _decimal_mark(cells, separator, name)
     plain = str.maketrans({**dict.fromkeys(".,' "), mark: "."})
     values = np.array([float(cell.translate(plain)) for _, cell in cells])

@@ -92,6 +92,11 @@ def test_any_text_gives_a_sound_curve_or_a_message(pieces):
         assert len(curve.x) == len(curve.y) > 1 and (np.diff(curve.x) > 0).all() and np.isfinite(curve.y).all()
 
 
+def test_a_damaged_first_row_is_not_dropped_in_silence(caplog):
+    assert parse_curve("f,level\nca. 1,5\n2,6\n3,7\n", "a.csv").x.tolist() == [2, 3]
+    assert "line 2" in caplog.text
+
+
 def test_grids_units_and_encodings_may_differ(tmp_path):
     (tmp_path / "a.csv").write_text("Frequency (GHz),other,level\n1,0,2\n2,0,4\n3,0,6\n4,0,8\n")
     rows = "".join(f"{f};{f / 500 + 0.25}\n".replace(".", ",") for f in range(1700, 5000, 70))

@@ -15,7 +15,7 @@ import result_samples as samples
 import fem
 from fem.meshing import build_domain
 from fem.results.outputs import Subject
-from fem.results.plots import canvas, cuts, geometry, network
+from fem.results.plots import canvas, cuts, network, surfaces
 from fem.results.report import write_report
 from fem.results.sampling import sample_fields
 from mesh_tools.measures import areas
@@ -49,11 +49,20 @@ def test_the_drawing_shows_each_face_in_its_role(line):
     domain = line[1]
     drawn = {
         part.label.rpartition(": ")[2]: 1e6 * areas(domain.mesh.points[part.triangles]).sum()
-        for part in geometry.parts(domain)
+        for part in surfaces.parts(domain)
     }
     assert drawn == pytest.approx(
         {"port 1": 32, "port 2": 32, "pec": 12, "pec, outer": 96, "pmc, outer": 48, "ε = 4": 124}
     )
+
+
+def test_a_coarsely_meshed_sphere_is_drawn_round_and_seamless():
+    domain = build_domain(
+        fem.Model(units="m", solids=[fem.Sphere(center=(0, 0, 0), radius=1)]), band=None, tolerance=1e-3
+    )
+    points, triangles = surfaces.rounded(domain.mesh, domain.mesh.triangles)
+    assert areas(points[triangles]).sum() == pytest.approx(4 * np.pi, rel=0.015)
+    assert not len(surfaces.outline(points, triangles))
 
 
 def test_a_cut_covers_the_section_and_avoids_a_nodal_plane():
@@ -62,6 +71,12 @@ def test_a_cut_covers_the_section_and_avoids_a_nodal_plane():
     assert across.areas.sum() == pytest.approx(0.02 * 0.03)
     assert across.energy == pytest.approx(0.02 * 0.03 / 4, rel=0.04)  # The mean of sin² sin² is 1/4.
     assert cuts.telling_cuts(found, found.e[1])[2].strength.max() > 0.9  # TE102 vanishes halfway along z.
+
+
+def test_a_cuts_image_reproduces_a_linear_field():
+    square = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [0, 1], [1, 1]], [[0, 0], [0.5, 0.5], [1, 1]]])
+    x, y = np.meshgrid(np.arange(0.5, 8) / 8, np.arange(0.5, 4) / 4)
+    assert cuts.rasterise(square, square @ [2, 3], (8, 4)) == pytest.approx(2 * x + 3 * y)
 
 
 def test_the_band_around_a_curve_is_its_error_bar():
