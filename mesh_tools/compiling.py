@@ -6,8 +6,8 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import cgutils, event
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,7 +51,13 @@ def helper(function: Function) -> Function:
 
 
 # Code that allocates nothing needs no reference counts, so it compiles and runs faster.
-_BARE: dict[str, Any] = {"_nrt": False, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_BARE: dict[str, Any] = {
+    "_nrt": False,
+    "no_rewrites": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def entry(function: Function) -> Function:
@@ -77,3 +83,16 @@ def routine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A `routine` of a line or two."""
     return cast(Function, register_jitable(forceinline=True, **_BARE)(function))
+
+
+@intrinsic
+def _copy_record(_typing_context: Any, target: Any, source: Any) -> Any:
+    def build(context: Any, builder: Any, _signature: Any, pointers: Any) -> Any:
+        cgutils.raw_memmove(builder, pointers[0], pointers[1], context.get_constant(numba.intp, 1), source.size)
+        return context.get_dummy_value()
+
+    return numba.void(target, source), build
+
+
+# `copy_record(table[i], table[j])` in compiled code. An assignment would copy byte by byte, and compile slowly.
+copy_record: Callable[[Any, Any], None] = cast(Any, _copy_record)

@@ -32,22 +32,19 @@ def _tetgen(path: Path) -> Contents:
 def _through_meshio(path: Path, data: bytes) -> Contents:
     from mesh_tools.formats.through_meshio import formats_for, read_with_meshio
 
-    formats = ["gmsh"] if b"$MeshFormat" in data[:10_000] else formats_for(path)
+    formats = formats_for(path)
     if not formats:
         raise InputError(f'the extension "{path.suffix}" names no mesh format. Use {EXTENSIONS}.')
     if formats[0] == "ansys" and not data.lstrip().startswith(b"("):
         raise ValueError("it does not open with $MeshFormat")
     if formats[0] in ("abaqus", "nastran"):
         return read_with_meshio(path, formats[0], decode(data))
-    if formats[0] != "medit":
+    if formats[0] not in ("medit", "vtk"):
         return read_with_meshio(path, formats[0])
-    if data.startswith(b"MFEM"):
-        raise InputError("this is MFEM's format, not Medit's. Export the mesh as .vtu or .msh.")
-    if path.suffix.lower() == ".mesh":
-        data = decode(data).encode("ascii", errors="replace")
-    with tempfile.TemporaryDirectory() as folder:  # meshio's Medit reader needs ASCII, and a name in lower case.
-        (copy := Path(folder, path.name.lower())).write_bytes(data)
-        return read_with_meshio(copy, "medit")
+    # meshio needs a binary Medit file's name in lower case, and the last line end that Gmsh leaves off a VTK file.
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name.lower())).write_bytes(data + b"\n" * (formats[0] == "vtk"))
+        return read_with_meshio(copy, formats[0])
 
 
 def _contents(path: Path) -> Contents:
@@ -60,11 +57,15 @@ def _contents(path: Path) -> Contents:
     if _REENCODED_GMSH.match(data):
         data = decode(data).encode()
     if data[:100].lstrip().startswith((b"$MeshFormat", b"$Comments")):
-        return read_gmsh(data) or _through_meshio(path, data)
+        return read_gmsh(data)
     if name.endswith(".vol"):
         from mesh_tools.formats.netgen_tetgen import read_netgen
 
         return read_netgen(decode(data))
+    if name.endswith(".mesh"):
+        from mesh_tools.formats.medit_reading import read_medit
+
+        return read_medit(decode(data))
     if name.endswith((".node", ".ele", ".face")):
         return _tetgen(path)
     return _through_meshio(path, data)

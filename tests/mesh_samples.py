@@ -61,7 +61,7 @@ def placed(mesh, seed, scale):
 
 
 def gmsh_file(path, order=1, **options):
-    """Gmsh's own file of a unit cylinder in overlapping groups; returns the mesh read from it, and Gmsh's cell count."""
+    """Gmsh's own file of a unit cylinder in overlapping groups: the mesh read from it, and its cell count."""
     settings = {"MeshSizeMax": 0.6, "Optimize": 0, "MshFileVersion": 4.1, "Binary": 0, "SaveAll": 0} | options
     with gmsh_session({f"Mesh.{name}": value for name, value in settings.items()}) as gmsh:
         gmsh.model.occ.addCylinder(0, 0, 0, 0, 0, 1, 1)

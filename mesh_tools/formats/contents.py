@@ -47,6 +47,12 @@ def members_by_number(numbers: IntArray) -> dict[int, IntArray]:
     return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
 
 
+def numbered_elements(blocks: list[IntArray], numbers: list[IntArray], names: dict[int, str]) -> Elements:
+    """Elements that each carry the number of one group, or 0."""
+    members = members_by_number(np.concatenate([np.empty(0, np.int64), *numbers]))
+    return Elements(blocks, numbers, {number: rows for number, rows in members.items() if number}, names)
+
+
 def _repeats(corners: IntArray, members: dict[int, IntArray]) -> IntArray:
     """For each element, the first with the same corners: Gmsh 2 lists an element once for each of its groups."""
     distinct, places = unique_rows(np.sort(corners, axis=1))

@@ -1,4 +1,4 @@
-"""Gmsh's MSH 2 and 4.1 files, text and binary.
+"""Gmsh's MSH 2 and 4 files, text and binary.
 
 meshio loses overlapping and empty groups, fails on entities outside every group, and takes longer to import than a
 small case takes to solve; hence this reader. The format is in section 10 of the Gmsh reference manual.
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesh_tools.arrays import Array, IntArray, RealArray
+from mesh_tools.errors import InputError
 from mesh_tools.formats.contents import Contents, Elements, members_by_number
 
 # Gmsh's element types, by ascending order.
@@ -77,6 +78,8 @@ def _sections(data: bytes) -> dict[str, bytes]:
             raise ValueError(f"its ${name.decode()} section has no end")
         sections.setdefault(name.decode(), data[opening.end() : end])
         place = end + 4 + len(name)
+    if "ParametricNodes" in sections:
+        raise InputError("its nodes are parametric. Export it as MSH 4.1, or with Mesh.SaveParametric = 0.")
     for needed in "MeshFormat", "Nodes", "Elements":
         if needed not in sections:
             raise ValueError(f"it has no ${needed} section")
@@ -143,7 +146,7 @@ def _elements_2(section: bytes, byte_order: str | None) -> list[_Block]:
     return blocks
 
 
-def _entity_groups(numbers: _Numbers, partitioned: bool) -> dict[tuple[int, int], list[int]]:
+def _entity_groups(numbers: _Numbers, partitioned: bool, early: bool) -> dict[tuple[int, int], list[int]]:
     if partitioned:
         numbers.one("size")
         numbers.take("int", 2 * numbers.one("size"))
@@ -154,7 +157,7 @@ def _entity_groups(numbers: _Numbers, partitioned: bool) -> dict[tuple[int, int]
             if partitioned:
                 parent_dimension = numbers.take("int", 2)[0]
                 numbers.take("int", numbers.one("size"))
-            numbers.take("real", 6 if dimension else 3)
+            numbers.take("real", 6 if dimension or early else 3)
             found = np.abs(numbers.take("int", numbers.one("size"))).tolist()
             groups[dimension, entity] = [] if partitioned and parent_dimension != dimension else found
             if dimension:
@@ -172,15 +175,25 @@ def _nodes_4(numbers: _Numbers) -> tuple[IntArray, RealArray]:
     return np.concatenate(labels), np.concatenate(points)
 
 
-def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> list[_Block]:
+def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]], early: bool) -> list[_Block]:
     blocks = []
-    for _ in range(numbers.take("size", 4)[0]):
-        dimension, entity, kind = numbers.take("int", 3).tolist()
+    for _ in range(numbers.take("size", 2 if early else 4)[0]):
+        dimension, entity, kind = numbers.take("int", 3)[[1, 0, 2] if early else [0, 1, 2]].tolist()
         count, width = numbers.one("size"), 1 + _node_count(kind)
-        nodes = numbers.take("size", count * width).reshape(count, width)[:, 1:]
+        nodes = numbers.take("int" if early else "size", count * width).reshape(count, width)[:, 1:]
         members = dict.fromkeys(groups.get((dimension, entity), ()), np.arange(count))
         blocks.append(_Block(kind, nodes, np.full(count, entity), members))
     return blocks
+
+
+def _nodes_early_4(numbers: _Numbers) -> tuple[IntArray, RealArray]:
+    labels, points = [], []
+    for _ in range(numbers.take("size", 2)[0]):
+        _entity, dimension, parametric = numbers.take("int", 3).tolist()
+        for _ in range(numbers.one("size")):
+            labels.append(numbers.one("int"))
+            points.append(numbers.take("real", 3 + dimension * parametric)[:3])
+    return np.array(labels), np.array(points)
 
 
 def _gather(blocks: list[_Block], kinds: tuple[int, ...], labels: IntArray, names: dict[int, str]) -> Elements:
@@ -206,8 +219,8 @@ def _gather(blocks: list[_Block], kinds: tuple[int, ...], labels: IntArray, name
     )
 
 
-def read_gmsh(data: bytes) -> Contents | None:
-    """A file's contents; None for version 4.0, whose layout differs."""
+def read_gmsh(data: bytes) -> Contents:
+    """A file's contents."""
     sections = _sections(data)
     header, _, one = sections["MeshFormat"].partition(b"\n")
     version, binary, size_bytes = header.split()
@@ -215,15 +228,18 @@ def read_gmsh(data: bytes) -> Contents | None:
     if float(version) < 3:
         labels, points = _nodes_2(sections["Nodes"], byte_order)
         blocks = _elements_2(sections["Elements"], byte_order)
-    elif float(version) > 4:
+    else:
+        early = float(version) < 4.1  # Version 4.0 has a layout of its own.
         groups: dict[tuple[int, int], list[int]] = {}
         for name in "Entities", "PartitionedEntities":
             if name in sections:
-                groups |= _entity_groups(_Numbers(sections[name], byte_order, int(size_bytes)), name != "Entities")
-        labels, points = _nodes_4(_Numbers(sections["Nodes"], byte_order, int(size_bytes)))
-        blocks = _elements_4(_Numbers(sections["Elements"], byte_order, int(size_bytes), np.int64), groups)
-    else:
-        return None
+                groups |= _entity_groups(
+                    _Numbers(sections[name], byte_order, int(size_bytes)), name != "Entities", early
+                )
+        labels, points = (_nodes_early_4 if early else _nodes_4)(
+            _Numbers(sections["Nodes"], byte_order, int(size_bytes))
+        )
+        blocks = _elements_4(_Numbers(sections["Elements"], byte_order, int(size_bytes), np.int64), groups, early)
     names = sections.get("PhysicalNames", b"")
     present = {block.kind for block in blocks if len(block.nodes)}
     return Contents(

@@ -9,8 +9,8 @@ from io import StringIO
 
 import numpy as np
 
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.formats.contents import Contents, Elements, members_by_number
+from mesh_tools.arrays import RealArray
+from mesh_tools.formats.contents import Contents, Elements, members_by_number, numbered_elements
 from mesh_tools.formats.nodes import first_group_numbers, shared_nodes
 from mesh_tools.mesh import Mesh
 
@@ -34,11 +34,6 @@ def _counted(lines: list[str], start: int) -> list[str]:
 
 def _table(lines: list[str], columns: range) -> RealArray:
     return np.loadtxt(lines, usecols=columns, ndmin=2) if lines else np.empty((0, len(columns)))
-
-
-def _elements(blocks: list[IntArray], numbers: list[IntArray], names: dict[int, str]) -> Elements:
-    members = members_by_number(np.concatenate([np.empty(0, np.int64), *numbers]))
-    return Elements(blocks, numbers, {number: rows for number, rows in members.items() if number}, names)
 
 
 def read_netgen(text: str) -> Contents:
@@ -69,8 +64,8 @@ def read_netgen(text: str) -> Contents:
     faces = faces[np.isin(faces[:, 4], (3, 6))]
     return Contents(
         _table(section("points"), range(3)),
-        _elements(cells, [table[:, 0] for table in tables], names("materials")),
-        _elements([faces[:, 5:] - 1], [faces[:, 1]], names("bcnames")),
+        numbered_elements(cells, [table[:, 0] for table in tables], names("materials")),
+        numbered_elements([faces[:, 5:] - 1], [faces[:, 1]], names("bcnames")),
         "vtk",
         tuple(sorted({_NETGEN_OTHERS.get(size, f"{size}-node") for size in set(sizes.tolist()) - {4, 10}})),
     )
@@ -88,7 +83,7 @@ def read_tetgen(node_text: str, element_text: str, face_text: str | None) -> Con
     cells, triangles = Elements(), Elements()
     if size in (4, 10):
         regions = table[:, -1] if attributes else np.zeros(len(table), dtype=np.int64)
-        cells = _elements([table[:, 1:][:, _TETGEN_NODES[:size]] - first], [regions], {})
+        cells = numbered_elements([table[:, 1:][:, _TETGEN_NODES[:size]] - first], [regions], {})
     if face_text is not None:
         lines = _lines(face_text)
         rows = _counted(lines, 0)
@@ -98,7 +93,7 @@ def read_tetgen(node_text: str, element_text: str, face_text: str | None) -> Con
             column = 7 if size == 10 and len(rows[0].split()) >= 8 else 4
             markers = _table(rows, range(column, column + 1))[:, 0].astype(np.int64)
         marked = markers != 0
-        triangles = _elements([corners[marked] - first], [markers[marked]], {})
+        triangles = numbered_elements([corners[marked] - first], [markers[marked]], {})
     return Contents(nodes[:, 1:], cells, triangles, "vtk")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mesh_tools.arrays import IntArray
 from mesh_tools.formats.contents import Contents, Elements, members_by_number
-from mesh_tools.formats.node_orders import Convention, tetrahedron_order
+from mesh_tools.formats.node_orders import tetrahedron_order
 from mesh_tools.formats.nodes import first_group_numbers, shared_nodes
 from mesh_tools.mesh import Mesh
 
@@ -60,13 +60,23 @@ def _elements(source: Any, chosen: list[int], dimension: int) -> Elements:
     return Elements(blocks, np.split(parts, starts[1:-1]), members, names)
 
 
+def _abaqus_type(name: str) -> str:
+    """An element type that meshio knows, with the same nodes."""
+    name = name.strip().upper()
+    if solid := re.fullmatch(r"[A-Z]*C3D(\d+)[A-Z]*", name):
+        return f"C3D{solid[1]}"
+    if surface := re.fullmatch(r"(?:CP[SE]|D?S|S?F?M3D|R3D)([34689])[A-Z]*", name):
+        return {"3": "S3", "4": "S4", "6": "STRI65", "8": "S8R", "9": "S9R5"}[surface[1]]
+    return name
+
+
 def _abaqus_for_meshio(text: str) -> str:
-    """meshio needs types in capitals, and a set of its own on each block of elements."""
+    """meshio needs a set of its own on each block of elements."""
 
     def block(line: re.Match[str]) -> str:
         kind, name = (re.search(rf"{key}\s*=\s*([^,\n]*)", line[0], re.IGNORECASE) for key in ("type", "elset"))
         label = name[1].strip() if name else ""
-        return f"*ELEMENT, TYPE={kind[1].strip().upper() if kind else ''}, ELSET={label}{_SET_SUFFIX}{line.start()}"
+        return f"*ELEMENT, TYPE={_abaqus_type(kind[1] if kind else '')}, ELSET={label}{_SET_SUFFIX}{line.start()}"
 
     text = re.sub(r"^\*element[ \t]*,.*$", block, text, flags=re.IGNORECASE | re.MULTILINE)
     # It also fails on a set made of sets; those are unions of groups that are read anyway.
@@ -74,10 +84,10 @@ def _abaqus_for_meshio(text: str) -> str:
 
 
 def _nastran_for_meshio(text: str) -> str:
-    text = text.upper()
+    text = re.sub(r"^ {8}(?= *\d)", "+       ", text.upper(), flags=re.MULTILINE)  # Continuations without a mark.
     if "ENDDATA" not in text and "BEGIN BULK" in text:
         raise ValueError("it does not close with ENDDATA")
-    return text if "BEGIN BULK" in text else f"BEGIN BULK\n{text}\nENDDATA\n"
+    return f"{'' if 'BEGIN BULK' in text else 'BEGIN BULK'}\n{text}\nENDDATA\n"
 
 
 def formats_for(path: Path) -> list[str]:
@@ -98,12 +108,11 @@ def read_with_meshio(path: Path, file_format: str, text: str | None = None) -> C
             stream.name = str(path)
             source = reader(stream)
     listed = [(k, block) for k, block in enumerate(source.cells) if len(block)]
-    convention: Convention = "gmsh" if any(re.fullmatch(r"tetra(?!10)\d+", b.type) for _, b in listed) else "vtk"
     return Contents(
         np.asarray(source.points, dtype=float),
         _elements(source, [k for k, block in listed if block.dim == 3 and _is_tetrahedron(block)], 3),
         _elements(source, [k for k, block in listed if "triangle" in block.type.lower()], 2),
-        convention,
+        "vtk",
         tuple(sorted({block.type for _, block in listed if block.dim == 3 and not _is_tetrahedron(block)})),
     )
 

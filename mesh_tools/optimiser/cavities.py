@@ -3,7 +3,7 @@
 Seen from vertex k of a cell, the opposite face k ^ 1, k ^ 2, k ^ 3 is always right-handed.
 """
 
-from mesh_tools.compiling import inlined, routine
+from mesh_tools.compiling import copy_record, inlined, routine
 from mesh_tools.optimiser.records import CAVITY, JOURNAL, LOCKED, Record, Records
 
 
@@ -95,7 +95,7 @@ def save_vertex(vertices: Records, state: Record, vertex: int) -> None:
     if vertices[vertex].saved != state.move:
         state.vertex_journal[state.saved_vertices] = vertex
         state.saved_vertices += 1
-        vertices[-state.saved_vertices] = vertices[vertex]
+        copy_record(vertices[-state.saved_vertices], vertices[vertex])
         vertices[vertex].saved = state.move
 
 
@@ -103,7 +103,7 @@ def save_vertex(vertices: Records, state: Record, vertex: int) -> None:
 def _save_cell(cells: Records, state: Record, row: int) -> None:
     state.cell_journal[state.saved_cells] = row
     state.saved_cells += 1
-    cells[-state.saved_cells] = cells[row]
+    copy_record(cells[-state.saved_cells], cells[row])
 
 
 @routine
@@ -116,9 +116,9 @@ def begin_move(state: Record) -> None:
 @routine
 def undo_move(vertices: Records, cells: Records, state: Record) -> None:
     for entry in range(state.saved_cells, 0, -1):
-        cells[state.cell_journal[entry - 1]] = cells[-entry]
+        copy_record(cells[state.cell_journal[entry - 1]], cells[-entry])
     for entry in range(state.saved_vertices):
-        vertices[state.vertex_journal[entry]] = vertices[-1 - entry]
+        copy_record(vertices[state.vertex_journal[entry]], vertices[-1 - entry])
 
 
 @routine

@@ -1,6 +1,6 @@
 """Moves that take a vertex out or put one in. Both leave its new place in the spare row of the vertex table."""
 
-from mesh_tools.compiling import routine
+from mesh_tools.compiling import copy_record, routine
 from mesh_tools.optimiser.cavities import add_cell, face_of, gather_ball
 from mesh_tools.optimiser.records import CAVITY, DEGENERATE, Record, Records
 from mesh_tools.optimiser.shape import (
@@ -51,7 +51,7 @@ def plan_contraction(vertices: Records, cells: Records, state: Record, gone: int
                 if centre == gone:
                     add_cell(state, kept, face, cell.tag)
     spare = vertices[state.vertex_rows]
-    vertices[state.vertex_rows] = vertices[kept]
+    copy_record(spare, vertices[kept])
     start = position(vertices, kept)
     if spare.freedom == vertices[gone].freedom:
         start = plus(start, 1.0, allowed_part(spare, times(0.5, edge)))

@@ -21,8 +21,7 @@ ABAQUS = """*Node\n7, 0, 0, 0\n8, 1, 0, 0\n9, 0, 1, 0\n10, 0, 0, 1\n11, 0, 0, -2
 *Element, type=C3D4, elset=café\n2, 7, 9, 8, 11\n"""
 
 
-@pytest.mark.parametrize("version", [2.2, 4.1])
-@pytest.mark.parametrize("binary", [0, 1])
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)])
 def test_overlapping_groups_list_each_cell_once(version, binary, tmp_path):
     mesh, count = samples.gmsh_file(tmp_path / "a.msh", MshFileVersion=version, Binary=binary)
     sizes = samples.group_sizes(mesh)
@@ -30,6 +29,16 @@ def test_overlapping_groups_list_each_cell_once(version, binary, tmp_path):
     assert len(mesh.cells) == count
     assert sizes[2, 5, "both lids"] == pytest.approx(2 * lid)
     assert sizes[3, 5, "cavité"] == sizes[3, 6, ""] == pytest.approx(lid, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("extension", "options"),
+    [("vtk", {"Binary": 1}), ("mesh", {}), ("inp", {}), *(("bdf", {"BdfFieldFormat": width}) for width in range(3))],
+)
+def test_gmshs_second_order_exports_are_the_cylinder(extension, options, tmp_path):
+    mesh, count = samples.gmsh_file(tmp_path / f"a.{extension}", 2, **options)
+    assert len(mesh.cells) == count
+    assert samples.curved_volume(mesh) == pytest.approx(np.pi, rel=1e-3)
 
 
 def test_entities_outside_every_group_are_kept(tmp_path):
