@@ -25,7 +25,12 @@ if TYPE_CHECKING:
     from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Mode, Scattering, Sweep
     from fem.results.comparison import compare
     from fem.results.storage import load_result
-    from fem.studies import capacitance, eigenmodes, farfield, line, scattering, sweep
+    from fem.studies.capacitance import capacitance
+    from fem.studies.eigenmodes import eigenmodes
+    from fem.studies.farfield import farfield
+    from fem.studies.line import line
+    from fem.studies.scattering import scattering
+    from fem.studies.sweep import sweep
     from mesh_tools.errors import InputError
 
 __version__ = "0.1.0"

@@ -4,6 +4,7 @@ import numpy as np
 
 from fem.results.result import FilePath
 from fem.results.sampling import Samples
+from mesh_tools.arrays import IntArray
 from mesh_tools.atomic import replacing
 from mesh_tools.geometry import signed_volumes
 
@@ -24,7 +25,7 @@ def write_vtu(path: FilePath, samples: Samples) -> None:
         for part_name, part in (("real", vector.real), ("imag", vector.imag))
         if part.any()
     }
-    labels = {"order": samples.orders.astype(np.uint8), "part": samples.tags.astype(np.int32)}
+    labels: dict[str, IntArray] = {"order": samples.orders.astype(np.uint8), "part": samples.tags.astype(np.int32)}
     by_piece = {name: [np.repeat(label, len(samples.pieces))] for name, label in labels.items()}
     with replacing(path) as draft:  # Compression would take longer than all the rest, and save little on such numbers.
         meshio.vtu.write(draft, meshio.Mesh(points, [("tetra", pieces)], values, by_piece), compression=None)

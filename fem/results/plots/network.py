@@ -1,5 +1,7 @@
 """S-parameters against frequency, and on a Smith chart."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -7,6 +9,7 @@ from fem.results import Sweep
 from fem.results.plots.canvas import Picture, frequency_axis, marker, tidy
 from fem.results.tables import entry_name
 from fem.results.units import decibels, format_frequency
+from mesh_tools.arrays import RealArray
 
 _MOST_CURVES = 10
 _FLOOR = -100.0  # dB
@@ -23,7 +26,7 @@ def magnitude_picture(sweep: Sweep) -> Picture:
         x = frequency_axis(phase, sweep.frequency[order])
         for i, j in entries:
             s = sweep.s[order, i, j]
-            style = {"marker": marker(len(x)), "linestyle": "--" if i == j > 0 else "-"}
+            style: dict[str, Any] = {"marker": marker(len(x)), "linestyle": "--" if i == j > 0 else "-"}
             (curve,) = level.plot(x, _level(abs(s)), label=entry_name(i, j, count), **style)
             phase.plot(x, np.angle(s, deg=True), linewidth=1, **style)
         level.set_ylim(*level.get_ylim())  # A band that reaches zero must not stretch the axis.
@@ -47,7 +50,7 @@ def magnitude_picture(sweep: Sweep) -> Picture:
     return Picture("sweep", f"S-parameters.{bands}", draw, (8.0, 5.6))
 
 
-def _level(size: np.ndarray) -> np.ndarray:
+def _level(size: RealArray) -> RealArray:
     return np.maximum(decibels(np.maximum(size, 0) ** 2), _FLOOR)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from fem.results.comparison import Comparison, resample
 from fem.results.plots.canvas import Picture, frequency_axis, literal, marker, tidy
@@ -37,7 +36,7 @@ def picture(comparison: Comparison) -> Picture:
         curves.set_ylabel("|S| (dB)" if waves else literal(labels[0]))
         gaps.set(ylabel="|Difference|", ylim=(0, None))
         files = [
-            Line2D([], [], color="0.3", linestyle=style, label=literal(trace.name[-39:]))
+            curves.plot([], [], style, color="0.3", label=literal(trace.name[-39:]))[0]
             for trace, style in ((first, "-"), (second, "--"))
         ]
         figure.legend(
