@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.errors import InputError
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
 from mesh_tools.topology import find_rows
+from mesh_tools.tubes import constrain_tubes, mesh_tubes
 
 # Every option that shapes the mesh, so that a caller's own settings do not.
 OPTIONS: Mapping[str, float | str] = {
@@ -27,6 +29,7 @@ OPTIONS: Mapping[str, float | str] = {
     "Mesh.MaxNumThreads1D": 1,
     "Mesh.MaxNumThreads2D": 1,
     "Mesh.MaxNumThreads3D": 1,
+    "Mesh.MeshOnlyEmpty": 1,
     "Mesh.MeshOnlyVisible": 0,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFactor": 1,
@@ -46,6 +49,7 @@ OPTIONS: Mapping[str, float | str] = {
     "Mesh.Smoothing": 3,
     "Mesh.SubdivisionAlgorithm": 0,
 }
+MOST_SEGMENTS = 30_000  # each brings some tens of cells
 _SIZE_CLASS = 1.15  # sources whose sizes differ by less than this ratio share one search tree
 
 
@@ -60,12 +64,24 @@ class Sizes:
     volumes: by CAD volume.
     per_circle: edges in a full turn of a curve or surface.
     sources: (n, 4), a point and the size there, which grows by `growth` times the distance.
+    stretch: how much longer the edges along a cylinder may be than those around it.
     """
 
     volumes: Mapping[int, float]
     per_circle: float
     growth: float
     sources: RealArray
+    stretch: float = 1.0
+
+    def at(self, points: RealArray, volumes: list[int]) -> RealArray:
+        """At points (n, 3) on these volumes, leaving curvature aside."""
+        sizes = np.full(len(points), min(self.volumes[volume] for volume in volumes))
+        gaps = np.maximum(points.min(axis=0) - self.sources[:, :3], self.sources[:, :3] - points.max(axis=0))
+        near = self.sources[self.sources[:, 3] + self.growth * gaps.max(axis=1).clip(0) < sizes[0]]
+        for chunk in np.array_split(near, 1 + len(near) // 200):
+            distances = np.linalg.norm(points[:, None] - chunk[:, :3], axis=2)
+            sizes = np.minimum(sizes, (chunk[:, 3] + self.growth * distances).min(axis=1, initial=np.inf))
+        return sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +96,18 @@ class CadMesh:
 def triangulate(gmsh: Gmsh, sizes: Sizes) -> CadMesh:
     """Mesh the current model afresh, without optimising."""
     gmsh.model.mesh.clear()
+    gmsh.model.mesh.removeConstraints()
+    tubes = constrain_tubes(gmsh, round(sizes.per_circle), sizes.stretch, sizes.at) if sizes.stretch > 1 else []
     markers = _set_fields(gmsh, sizes)
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", round(sizes.per_circle))
     # An exception from inside the mesher would leave it locked for the rest of the process; the result is checked.
     gmsh.option.setNumber("General.AbortOnError", 0)
     try:
-        gmsh.model.mesh.generate(3)
+        gmsh.model.mesh.generate(1)
+        mesh_tubes(gmsh, tubes)
+        segments = len(gmsh.model.mesh.getElementsByType(1)[0])
+        if segments <= MOST_SEGMENTS:
+            gmsh.model.mesh.generate(3)
     except Exception as error:  # Gmsh raises nothing more specific
         raise MeshingError(str(error)) from error
     finally:
@@ -93,6 +115,11 @@ def triangulate(gmsh: Gmsh, sizes: Sizes) -> CadMesh:
         for field in gmsh.model.mesh.field.list():
             gmsh.model.mesh.field.remove(field)
         gmsh.model.removeEntities([(0, marker) for marker in markers])
+    if segments > MOST_SEGMENTS:
+        raise InputError(
+            f"solids: the fine features need {segments:,} mesh edges along the model's own edges; the limit is "
+            f"{MOST_SEGMENTS:,}. Leave out small details, or model a thin wire as a strip."
+        )
     return _extract(gmsh)
 
 

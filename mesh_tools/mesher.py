@@ -19,7 +19,7 @@ from mesh_tools.topology import find_rows, local_entities
 from mesh_tools.untangling import untangle
 
 _SURVEY_SIZE = 0.15  # in a model of order one
-_ATTEMPTS = 8
+_ATTEMPTS = 5
 _HIGHEST_ORDER = 8
 _AT_TANGENCY = -0.005  # where faces touch, the determinant is zero but for the error of the fit
 _FINER = 0.7  # of the size, where a mesh has failed
@@ -38,6 +38,7 @@ class Plan:
     sizes: Mapping[int, float]
     per_circle: float
     growth: float
+    stretch: float
     features: FeatureRule
     order: int
     error: float
@@ -49,7 +50,7 @@ def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
     """Mesh the session's model. Cells and triangles are tagged with their CAD volumes and faces."""
     shapes = curved_shapes(gmsh)
     coarse = {volume: max(size, _SURVEY_SIZE) for volume, size in plan.sizes.items()}
-    cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, np.empty((0, 4))))
+    cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, np.empty((0, 4)), plan.stretch))
     largest = min(max(plan.sizes.values()), float(np.ptp(cad.mesh.points, axis=0).max()))
     features = feature_sources(cad, shapes, plan.conditions(cad.mesh), plan.features, largest)
     sources = np.concatenate([features, curvature_sources(cad, shapes)])
@@ -79,11 +80,11 @@ def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
 
 def _triangulate(gmsh: Gmsh, sizes: Sizes) -> tuple[CadMesh, Sizes]:
     """Facets of curved faces that lie close together can cross; finer ones do not."""
-    for _ in range(_ATTEMPTS - 1):
+    for attempt in range(_ATTEMPTS - 1):
         try:
             return triangulate(gmsh, sizes), sizes
         except MeshingError:
-            sizes = replace(sizes, per_circle=sizes.per_circle / _FINER)
+            sizes = replace(sizes, per_circle=sizes.per_circle / _FINER, stretch=1 if attempt else sizes.stretch)
     return triangulate(gmsh, sizes), sizes
 
 

@@ -67,7 +67,7 @@ def feature_sources(cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: Feature
     factors = np.repeat([rule.to_edge, rule.to_wall], [len(ends), len(walls)])
     lengths = np.bincount(curves, edge_lengths(ends)[:, 0])
     sources = [np.empty((0, 4))]
-    for curve in np.unique(curves):
+    for curve in np.unique(curves).tolist():
         if lengths[curve] > slack[curve]:
             own = ends[curves == curve]
             gaps = _nearest_within(np.unique(own.reshape(-1, 3), axis=0), obstacles, slack[curve])

@@ -55,7 +55,8 @@ def assemble(gmsh: Gmsh, model: Model) -> Assembly:
     _remove_all_but(gmsh, set(media), faces)
 
     metal: dict[int, Wall] = {}
-    regions, surfaces, bodies = [], [], []
+    surfaces: list[Group] = []
+    regions, bodies = [], []
     for index, (solid, fill) in enumerate(zip(model.solids, fills, strict=True)):
         name = solid.name or f"solid{index + 1}"
         own = tuple(volume for volume in skins if owners[volume] == index)

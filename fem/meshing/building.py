@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from fem.meshing import settings
 from fem.meshing.domain import Domain
@@ -36,32 +35,31 @@ def build_domain(
     fixed: whether the mesh will be solved on as it is. If not, a file's cells are split to about a wavelength.
     layer_strength: multiplies the complex depth of the automatic layers.
     """
-    with threadpool_limits(1, user_api="blas"):  # the products here are too small to share out
-        frequency, geometry_error = band and band[1], 0.0
-        if model.mesh.file is None:
-            layout, geometry_error = generate(model, frequency, tolerance, select)
-            roles = assign_roles(layout, model, select)
-        else:
-            from fem.meshing.imported import import_layout, mesh_bulks, warn_if_unfused
+    frequency, geometry_error = band and band[1], 0.0
+    if model.mesh.file is None:
+        layout, geometry_error = generate(model, frequency, tolerance, select)
+        roles = assign_roles(layout, model, select)
+    else:
+        from fem.meshing.imported import import_layout, mesh_bulks, warn_if_unfused
 
-            layout, unfused = import_layout(model)
-            starting_sizes(mesh_bulks(layout), frequency, model.mesh.size, model.scale)
-            roles = assign_roles(layout, model, select)
-            warn_if_unfused(model, roles, unfused)
-        limits = dict.fromkeys(layout.media, (model.mesh.size or np.inf) * model.scale)
-        if frequency and model.mesh.file is not None and not fixed:
-            for tag, medium in layout.media.items():
-                limits[tag] = min(limits[tag], settings.LONGEST_IN_WAVELENGTHS * wavelength(medium, frequency))
-        roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
-        domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
-        if roles.openings:
-            low, high = band if band and band[1] > 0 else (lowest_resonance_guess(model, 1),) * 2
-            domain = add_layers(domain, roles, (max(low, 1e-6 * high), high), tolerance, model.scale)
-        if domain.stretch is not None:
-            stretch = domain.stretch.scaled(layer_strength)
-            domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
-        two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]
-        return replace(domain, mesh=crack(domain.mesh, two_sided))
+        layout, unfused = import_layout(model)
+        starting_sizes(mesh_bulks(layout), frequency, model.mesh.size, model.scale)
+        roles = assign_roles(layout, model, select)
+        warn_if_unfused(model, roles, unfused)
+    limits = dict.fromkeys(layout.media, (model.mesh.size or np.inf) * model.scale)
+    if frequency and model.mesh.file is not None and not fixed:
+        for tag, medium in layout.media.items():
+            limits[tag] = min(limits[tag], settings.LONGEST_IN_WAVELENGTHS * wavelength(medium, frequency))
+    roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
+    domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
+    if roles.openings:
+        low, high = band if band and band[1] > 0 else (lowest_resonance_guess(model, 1),) * 2
+        domain = add_layers(domain, roles, (max(low, 1e-6 * high), high), tolerance, model.scale)
+    if domain.stretch is not None:
+        stretch = domain.stretch.scaled(layer_strength)
+        domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
+    two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]
+    return replace(domain, mesh=crack(domain.mesh, two_sided))
 
 
 def _shorten_edges(mesh: Mesh, limits: Mapping[int, float]) -> Mesh:
@@ -69,9 +67,9 @@ def _shorten_edges(mesh: Mesh, limits: Mapping[int, float]) -> Mesh:
     tags = sorted(limits)
     by_tag = np.array([limits[tag] for tag in tags]) * (1 + 1e-9)
     while True:
-        long = edge_lengths(mesh.points[mesh.cells]).max(axis=1) > by_tag[np.searchsorted(tags, mesh.cell_tags)]
+        lengths = edge_lengths(mesh.points[mesh.cells])
+        long = lengths.max(axis=1) > by_tag[np.searchsorted(tags, mesh.cell_tags)]
         if not long.any():
             return mesh
-        lengths = edge_lengths(mesh.points[mesh.cells[long]])
-        edges = mesh.topology.cell_edges[long][np.arange(long.sum()), lengths.argmax(axis=1)]
-        mesh = split_edges(mesh, mesh.topology.edges[np.unique(edges)]).mesh
+        longest = mesh.topology.cell_edges[long, lengths[long].argmax(axis=1)]
+        mesh = split_edges(mesh, mesh.topology.edges[np.unique(longest)]).mesh

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fem.meshing import settings
 from fem.meshing.assembly import assemble
@@ -27,13 +28,15 @@ def generate(
     model: Model, frequency: float | None, tolerance: float, select: Sequence[Selection]
 ) -> tuple[Layout, float]:
     """The layout, sized for frequencies up to this one, and its geometry error."""
-    with gmsh_session(OPTIONS) as gmsh:
+    # The matrix products here are too small to share out among threads.
+    with gmsh_session(OPTIONS) as gmsh, threadpool_limits(1, user_api="blas"):
         assembly = assemble(gmsh, model)
         sizes = starting_sizes(assembly.bulks, frequency, model.mesh.size, model.scale)
         plan = Plan(
             sizes={volume: round(min(size / assembly.length, _UNLIMITED), 10) for volume, size in sizes.items()},
             per_circle=settings.PER_CIRCLE_TIGHT if tolerance < settings.TIGHT_TOLERANCE else settings.PER_CIRCLE,
             growth=settings.GROWTH,
+            stretch=settings.TUBE_STRETCH,
             features=settings.FEATURES,
             order=geometry_order(tolerance),
             error=settings.GEOMETRY_SHARE * tolerance,

@@ -152,7 +152,7 @@ def _size(
     elif all(isinstance(other.shape, Plane) and other.shape.axis == front.shape.axis for other in fronts):
         extent = np.delete(np.ptp(triangle_nodes(mesh)[front.triangles], axis=(0, 1)), front.shape.axis)
         if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
-            cutoffs = guide_cutoffs(*extent, areas(corners).sum())
+            cutoffs = guide_cutoffs(extent[0], extent[1], areas(corners).sum())
     cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
     exposure = Exposure(front.shape, (low, high), cutoffs, cell_size, margin)
     if boundary.thickness is None:

@@ -92,7 +92,8 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
         return tuple(np.unique(mesh.triangle_tags[mask]).tolist())
 
     free = ~np.any([nothing, *ports], axis=0)
-    walls, openings = {}, []
+    walls: dict[int, Wall] = {}
+    openings = []
     for (key, words), boundary, mask in reversed(list(zip(at_boundaries, model.boundaries, boundaries, strict=True))):
         if boundary.type == "pml":
             openings.append(Opening(_typed(key, words), boundary, tags_of(mask & free)))

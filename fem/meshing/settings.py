@@ -13,6 +13,7 @@ CONDUCTION_CAP = 3.0  # the most by which conduction shortens the wavelength tha
 PER_CIRCLE = 8
 PER_CIRCLE_TIGHT = 12  # below TIGHT_TOLERANCE
 TIGHT_TOLERANCE = 1e-6
+TUBE_STRETCH = 6.0  # edges along a wire or a coaxial line over those around it; 1 keeps them alike
 GEOMETRY_SHARE = 1 / 20  # of the tolerance
 LEAST_JACOBIAN = 0.15  # a curved cell's least determinant over its greatest
 

@@ -48,7 +48,7 @@ def add_solid(gmsh: Gmsh, model: Model, index: int, length: float) -> list[Entit
         case Sphere():
             return [(3, occ.addSphere(*_scaled((*solid.center, solid.radius), factor)))]
         case Cylinder():
-            base, top = _scaled([solid.base, np.add(solid.base, solid.axis)], factor)
+            base, top = _scaled(np.cumsum([solid.base, solid.axis], axis=0), factor)
             return [(3, occ.addCylinder(*base, *(top - base), float(_scaled(solid.radius, factor))))]
         case Prism():
             floor = _add_polygon(gmsh, _scaled(solid.polygon, factor))

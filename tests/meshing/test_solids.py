@@ -218,3 +218,11 @@ def test_the_resonance_guess_is_exact_for_a_filled_box():
     assert lowest_resonance_guess(model, 1) == pytest.approx(C0 / 6 * np.hypot(1 / 0.02, 1 / 0.03))
     weyl = C0 / 3 * (3 * 2000 / (8 * np.pi * 6e-6)) ** (1 / 3)
     assert lowest_resonance_guess(model, 2000) == pytest.approx(weyl, rel=0.02)
+
+
+def test_a_thin_wire_gets_cells_that_are_long_and_still_round():
+    """Cells as short as the edges around it would number over a hundred thousand."""
+    domain = meshed(GUIDE, Cylinder(base=(10, 5, 2), axis=(0, 1, 25), radius=0.02, material="pec", name="wire"))
+    assert_sound(domain)
+    assert len(domain.mesh.cells) < 10_000
+    assert 6000 - region_volume(domain, "guide") == pytest.approx(np.pi * 0.02**2 * np.hypot(1, 25), rel=1e-4)
