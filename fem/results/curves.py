@@ -17,6 +17,7 @@ _MISSING = ("", "nan", "n/a", "#n/a", "na", "null", "-")
 _UNIT = re.compile(r"(?<![a-z])([kmgt]?)hz(?![a-z])", re.IGNORECASE)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _LARGEST = 1e150
+MOST_LINES = 500_000
 _logger = logging.getLogger("tetwave")
 
 
@@ -43,6 +44,8 @@ class Curve:
 
 def parse_curve(text: str, name: str, column: str | None = None) -> Curve:
     """The first column against `column` (a heading, or a number from 1), or else against the second."""
+    if max(text.count("\n"), text.count("\r")) > MOST_LINES:
+        raise InputError(f"{name}: the file has more lines than the limit of {MOST_LINES:,}. Export fewer points.")
     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     lines = [(n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
     separator = _separator([line for _, line in lines])

@@ -62,6 +62,7 @@ def test_an_ordinary_csv_file_gives_the_clean_curve(text):
         ('"1,234",1\n"2,345",2\n', "decimals or thousands"),
         ("1,2\n1,3\n2,4\n", "lines 1 and 2"),
         ("1,2\n2,1e999\n", "limit"),
+        pytest.param("1,2\n" * 500_001, "limit of 500,000", id="endless"),
     ],
 )
 def test_a_doubtful_csv_file_is_refused_with_the_cause(text, words):
