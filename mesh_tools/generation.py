@@ -20,6 +20,7 @@ OPTIONS: Mapping[str, float | str] = {
     "Geometry.OCCParallel": 0,
     "Geometry.OCCScaling": 1,
     "Geometry.OCCTargetUnit": "MM",
+    "Geometry.OCCUnionUnify": 1,
     "Geometry.Tolerance": 1e-8,
     "Geometry.ToleranceBoolean": 0,
     "Mesh.Algorithm": 6,

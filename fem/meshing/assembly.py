@@ -11,8 +11,9 @@ from fem.meshing.layout import Body, Layout
 from fem.meshing.materials import physics
 from fem.meshing.shapes import Entity, add_sheet, add_solid, solid_bounds
 from fem.meshing.wavelengths import Bulk
-from fem.model import Model
+from fem.model import Cylinder, Model
 from fem.model.messages import shown
+from mesh_tools.arrays import RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.marking import rescale
@@ -42,7 +43,8 @@ def assemble(gmsh: Gmsh, model: Model) -> Assembly:
     bounds = np.array([solid_bounds(gmsh, model, index) for index in range(len(fills))])
     filled = [isinstance(fill, Medium) for fill in fills]
     length = float(np.ptp(bounds[filled], axis=(0, 1)).max())
-    solids, sheets = _fragments(gmsh, model, length)
+    pipework = _pipework(model, bounds)
+    solids, sheets = _fragments(gmsh, model, length, pipework)
 
     owners = {volume: index for index, volumes in enumerate(solids) for volume in volumes}
     skins = {volume: gmsh.model.getAdjacencies(3, volume)[1].tolist() for volume in sorted(owners)}
@@ -59,7 +61,7 @@ def assemble(gmsh: Gmsh, model: Model) -> Assembly:
     regions, bodies = [], []
     for index, (solid, fill) in enumerate(zip(model.solids, fills, strict=True)):
         name = solid.name or f"solid{index + 1}"
-        own = tuple(volume for volume in skins if owners[volume] == index)
+        own = tuple(volume for volume in skins if pipework[owners[volume]] == pipework[index])
         if isinstance(fill, Wall):
             surface = tuple(sorted(faces & {face for volume in own for face in skins[volume]}))
             metal |= dict.fromkeys(surface, fill)
@@ -83,7 +85,25 @@ def _warn(message: str) -> None:
     logging.getLogger("tetwave").warning("%s", message)
 
 
-def _fragments(gmsh: Gmsh, model: Model, length: float) -> tuple[list[list[int]], list[list[int]]]:
+def _pipework(model: Model, bounds: RealArray) -> list[int]:
+    """For each solid, the first of the run of crossing cylinders of one dielectric that it belongs to, or itself.
+
+    Such a run is fused: the buried walls of equal pipes would meet in cusps, which no cell can fill.
+    """
+    firsts = list(range(len(model.solids)))
+    for index, solid in enumerate(model.solids[1:], 1):
+        material = model.material(solid.material)
+        for earlier, other in enumerate(model.solids[firsts[index - 1] : index], firsts[index - 1]):
+            if isinstance(solid, Cylinder) and isinstance(other, Cylinder) and not material.is_metal:
+                pair = bounds[[earlier, index]]
+                overlap = (pair[:, 0].max(axis=0) < pair[:, 1].min(axis=0)).all()
+                crossing = np.linalg.matrix_rank([solid.axis, other.axis]) == 2
+                if overlap and crossing and material == model.material(other.material):
+                    firsts[index] = firsts[earlier]
+    return firsts
+
+
+def _fragments(gmsh: Gmsh, model: Model, length: float, pipework: list[int]) -> tuple[list[list[int]], list[list[int]]]:
     """The volumes that each solid falls into, and the faces of each sheet."""
     shapes: list[list[Entity]] = []
     where = "solids"
@@ -95,7 +115,11 @@ def _fragments(gmsh: Gmsh, model: Model, length: float) -> tuple[list[list[int]]
             where = f"sheets[{index + 1}]"
             shapes.append([add_sheet(gmsh, model, sheet, length)])
         where = "the solids and sheets together"
-        entities = [entity for shape in shapes for entity in shape]
+        for index, first in enumerate(pipework):
+            if first != index:
+                fused = gmsh.model.occ.fuse(shapes[first], shapes[index])[0]
+                shapes[first : index + 1] = [fused] * (index + 1 - first)
+        entities = list(dict.fromkeys(entity for shape in shapes for entity in shape))
         children = gmsh.model.occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
         gmsh.model.occ.synchronize()
     except InputError:

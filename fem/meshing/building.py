@@ -30,7 +30,7 @@ def build_domain(
 ) -> Domain:
     """Mesh the model coarsely, or read its mesh, and place its walls, ports and absorbing layers.
 
-    band: the lowest and highest frequency in Hz; None for statics, or if they are not known yet.
+    band: the lowest and highest frequency in Hz; (0, 0) for statics; None if they are not known yet.
     select: pairs of a key, for messages, and selectors; `Domain.selections` holds their triangle tags.
     fixed: whether the mesh will be solved on as it is. If not, a file's cells are split to about a wavelength.
     layer_strength: multiplies the complex depth of the automatic layers.
@@ -53,7 +53,7 @@ def build_domain(
     roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
     domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
     if roles.openings:
-        low, high = band if band and band[1] > 0 else (lowest_resonance_guess(model, 1),) * 2
+        low, high = band or (lowest_resonance_guess(model, 1),) * 2
         domain = add_layers(domain, roles, (max(low, 1e-6 * high), high), tolerance, model.scale)
     if domain.stretch is not None:
         stretch = domain.stretch.scaled(layer_strength)

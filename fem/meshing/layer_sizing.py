@@ -44,6 +44,16 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
 
 
+def static_layer(exposure: Exposure, radius: float, tolerance: float) -> Layer:
+    """A real depth, beyond which a dipole of the model's `radius` has little of its energy left."""
+    left = min(settings.LAYER_SHARE * tolerance, 0.01)
+    first, depth = min(radius, exposure.cell_size), radius / left ** (1 / 3)
+    sheets = int(1 + np.ceil(np.log(depth / first) / np.log(settings.STATIC_LAYER_GROWTH)))
+    far = np.append(0, np.geomspace(first, depth, sheets))
+    depths = 0.9 * first * np.arange(sheets + 1)
+    return Layer(exposure.front, tuple(depths.tolist()), tuple(far.tolist()), exposure.margin, left)
+
+
 def uniform_layer(exposure: Exposure, thickness: float, stretch: complex) -> Layer:
     """The user's layer, in sheets about as thick as the wave in it asks for."""
     wavelengths = abs(stretch) * thickness * exposure.wavenumbers[1] / (2 * np.pi)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem.constants import C0
 from fem.meshing.domain import Domain, Medium
-from fem.meshing.layer_sizing import Exposure, automatic_layer, guide_cutoffs, uniform_layer
+from fem.meshing.layer_sizing import Exposure, automatic_layer, guide_cutoffs, static_layer, uniform_layer
 from fem.meshing.roles import PEC, Opening, Roles
 from fem.meshing.selectors import ON_PLANE
 from fem.meshing.stretch import Ball, Layer, Plane, Stretch
@@ -145,16 +145,18 @@ def _size(
     mesh, boundary = domain.mesh, front.opening.boundary
     corners = mesh.points[mesh.triangles[front.triangles]]
     media = {tag: domain.media[tag] for tag in np.unique(mesh.cell_tags[triangle_cells(mesh)[front.triangles, 0]])}
-    low, high = _wavenumbers(media, band)
+    low, high = _wavenumbers(media, band) if band[1] else (0.0, 0.0)
     cutoffs = np.empty(0)
     if isinstance(front.shape, Ball):
         margin = _ON_SPHERE * front.shape.radius
-    elif all(isinstance(other.shape, Plane) and other.shape.axis == front.shape.axis for other in fronts):
+    elif high and all(isinstance(other.shape, Plane) and other.shape.axis == front.shape.axis for other in fronts):
         extent = np.delete(np.ptp(triangle_nodes(mesh)[front.triangles], axis=(0, 1)), front.shape.axis)
         if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
             cutoffs = guide_cutoffs(extent[0], extent[1], areas(corners).sum())
     cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
     exposure = Exposure(front.shape, (low, high), cutoffs, cell_size, margin)
+    if high == 0:
+        return static_layer(exposure, float(np.ptp(mesh.points, axis=0).max()) / 2, tolerance)
     if boundary.thickness is None:
         return automatic_layer(exposure, tolerance)
     return uniform_layer(exposure, metres * boundary.thickness, complex(boundary.alpha, -boundary.beta))

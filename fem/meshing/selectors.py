@@ -40,9 +40,11 @@ class Faces:
         self.margin = ON_PLANE * float(np.ptp(self.bounds, axis=0).max())
 
     def on_side(self, side: str, bounds: RealArray) -> BoolArray:
-        """The triangles in the plane of one side of a box."""
+        """The triangles on one side of a box."""
         axis, end = divmod(SIDES.index(side), 2)
-        return (abs(self._extents[..., axis] - bounds[end, axis]) <= self.margin).all(axis=0)
+        low, high = bounds + 0.01 * np.outer([-1, 1], np.ptp(bounds, axis=0))  # curved faces bulge past vertices
+        within = ((self._extents[1] >= low) & (self._extents[0] <= high)).all(axis=1)
+        return within & (abs(self._extents[..., axis] - bounds[end, axis]) <= self.margin).all(axis=0)
 
     def side(self, side: str) -> BoolArray:
         return self._uncovered(self.outer & self.on_side(side, self.bounds))

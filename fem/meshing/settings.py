@@ -23,6 +23,7 @@ LAYER_COSINE_AT_CUTOFF = 0.05  # the floor, in a guide whose band reaches a cuto
 LAYER_FIRST_STEP = 1.7  # the first sheet's most imaginary depth, in radians of the shortest wave
 LAYER_GROWTH = 6.0  # the most by which the complex depth grows across a later sheet
 LAYER_SHEETS = (2, 6)  # the fewest and the most
+STATIC_LAYER_GROWTH = 4.0  # the same as LAYER_GROWTH, for a static field
 
 MOST_WAVELENGTHS_ACROSS = 200
 MOST_CELLS = 1_000_000
