@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Not every terminal has Ω.
     status = _dispatch(sys.argv[1:])
-    if "mpi4py" in sys.modules or "petsc4py" in sys.modules or sys.getprofile() or "cProfile" in sys.modules:
+    if sys.modules.keys() & {"mpi4py", "petsc4py", "_lsprof", "coverage"}:  # These have work to do at the end.
         return status
     atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):

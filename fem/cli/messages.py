@@ -126,9 +126,13 @@ def report_failure(error: BaseException, case: Path | None, *, together: bool) -
 def _explain(error: BaseException, case: Path | None) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted. Earlier results are unchanged.", INTERRUPTED
-    if isinstance(error, InputError):
-        named = case is None or f"{case.name}:" in str(error) or str(error).startswith(str(case))
-        return f"error: {error}" if named else f"error: {case}: {error}", BAD_INPUT
+    named = case is None or f"{case.name}:" in str(error) or str(error).startswith(str(case))
+    own_words = f"error: {error}" if named else f"error: {case}: {error}"
+    solvers = sys.modules.get("fem.solvers.backend")  # Only a command that has loaded them can meet their errors.
+    if isinstance(error, InputError) or (solvers and isinstance(error, solvers.TooLargeError)):
+        return own_words, BAD_INPUT
+    if solvers and isinstance(error, solvers.SolveError):
+        return own_words, 1
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
         return f"error: {place}{error.strerror}. {_cure(error)}".rstrip(), BAD_INPUT

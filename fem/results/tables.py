@@ -177,7 +177,8 @@ def _port(result: Sweep, row: int) -> str:
     else:
         low, high = f"{abs(impedance).min():.4g}", f"{abs(impedance).max():.4g}"
         reference = f"{low} Ω" if low == high else f"{low} to {high} Ω"
-    return f"{row + 1} = {result.port_names[row]} ({reference})"
+    number, name = str(row + 1), result.port_names[row]
+    return f"{number} ({reference})" if name == number else f"{number} = {name} ({reference})"
 
 
 @tabulate.register

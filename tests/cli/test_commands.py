@@ -17,6 +17,7 @@ import mesh_tools
 from fem import studies
 from fem.cli import main
 from fem.constants import C0
+from fem.solvers.backend import SolveError, TooLargeError
 
 CAVITY = """units = "mm"
 [[solids]]
@@ -87,6 +88,8 @@ def test_a_run_leaves_a_report_which_a_mistake_keeps_and_a_bare_run_clears(capsy
     [
         (fem.InputError("count is wrong."), 2, "ma cavité.toml: count is wrong."),
         (OSError(28, "No space left on device", "somewhere"), 2, "somewhere: No space"),
+        (TooLargeError("It needs 90 GB."), 2, "ma cavité.toml: It needs 90 GB."),
+        (SolveError("It did not converge."), 1, "ma cavité.toml: It did not converge."),
         (MemoryError(), 1, "max_unknowns"),
         (KeyError("surprise"), 1, "TETWAVE_DEBUG=1"),
         (KeyboardInterrupt(), 130, "Interrupted"),
