@@ -44,9 +44,12 @@ def _add_report(draft: Path, subject: Subject, results: Sequence[Result]) -> Non
     """Neither Ctrl-C nor a picture that cannot be drawn may cost the numbers of a long run."""
     _logger.info("Writing the plots, the fields and the report")
     try:
+        from threadpoolctl import threadpool_limits
+
         from fem.results.report import write_report
 
-        write_report(draft, subject, results)
+        with threadpool_limits(1, user_api="blas"):  # The products here are too small to share out.
+            write_report(draft, subject, results)
     except OSError:
         raise
     except (Exception, KeyboardInterrupt) as error:

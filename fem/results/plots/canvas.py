@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -35,12 +36,15 @@ class Picture:
 
 def render(picture: Picture, file_format: str = "png") -> tuple[Figure, bytes]:
     """Draws without pyplot, so with no window and no global state."""
-    figure = Figure(figsize=picture.size, layout="constrained")
+    figure = Figure(figsize=picture.size, dpi=DOTS_PER_INCH, layout="constrained")
     content = io.BytesIO()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", UserWarning)  # A name may hold letters that the font lacks.
         picture.draw(figure)
-        figure.savefig(content, format=file_format, dpi=DOTS_PER_INCH)
+        if file_format == "png":  # savefig would go through the whole figure twice.
+            FigureCanvasAgg(figure).print_png(content)
+        else:
+            figure.savefig(content, format=file_format)
     return figure, content.getvalue()
 
 

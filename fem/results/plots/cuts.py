@@ -11,7 +11,7 @@ from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.geometry import area_vectors, lengths
 
 _MOST_FIELDS = 4
-_PIXELS = 400
+_PIXELS = 320
 _LONGEST = 6  # A longer cut is squeezed to this many times its height.
 # With its corners sorted by height and `below` of them under the plane, the edges of a tetrahedron that the
 # corners of each triangle of the cut lie on.
