@@ -21,6 +21,16 @@ from fem.operators.system import System
 from fem.solvers.backend import ROUGH, Backend
 from mesh_tools.arrays import Array, RealArray
 
+# The leading parts' share of the least energy that a conforming function with those parts has, by dimension. Measured
+# by solving at the next order, it stays within DOUBT of these values over shapes, gradings and orders.
+LEADING_SHARE = {2: {"curl": 1.0, "value": 0.6}, 3: {"curl": 0.6, "value": 0.33}}
+DOUBT = 0.5
+
+
+def bar(signed: Array, total: RealArray) -> RealArray:
+    """The predicted error, in which parts may cancel, plus the doubt about each part."""
+    return abs(signed) + DOUBT * total
+
 
 @dataclass(frozen=True, eq=False)
 class Shares:
@@ -39,6 +49,7 @@ class ErrorNorm:
     def __init__(self, space: Space, quantity: Quantity, coefficient: Array, factors: RealArray, backend: Backend):
         self.space, self.gradients = space, quantity == "value"
         self.numbering = space.next_level(gradients=self.gradients)
+        coefficient = coefficient / LEADING_SHARE[space.layout.simplices.dimension][quantity]
         self.form = Form(space.layout, quantity, coefficient, self.numbering, self.numbering, leading=True)
         self._factors = factors
         self._inverse = backend.invert(System(((1.0, self.form),), definite=True), ROUGH)

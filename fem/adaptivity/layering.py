@@ -15,6 +15,7 @@ from mesh_tools.subdivision import split_edges
 from mesh_tools.topology import find_rows
 
 RATIO = 0.2  # of a layer's thickness to that of the one outside it
+CROWDING = (0.5, 0.67, 0.77, 0.9), (0.92, 0.88, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
 
 
@@ -41,6 +42,7 @@ class Layering:
     """A graded mesh, with the base cell of each cell.
 
     Each point lies in layer `levels` of the base vertex `owners`, or on a singular line, where its λ is below 1.
+    Those come first.
     """
 
     base: Base
@@ -61,19 +63,23 @@ class Layering:
         exponents = np.where(on_line, found.exponents[shells.hubs], 1)
         levels = np.where(shells.cuts == 0, corner_layers[shells.hubs], shells.cuts)
         tubes = grade(shells.mesh, exponents < 1, depths[shells.hubs] - levels, RATIO)
+        exponents, mesh = np.where(tubes.cuts == 0, exponents[tubes.hubs], 1), tubes.mesh
+        singular_first = np.argsort(exponents == 1, kind="stable")
+        number = np.argsort(singular_first)
         return Layering(
             base,
             depths,
-            tubes.mesh,
+            replace(mesh, points=mesh.points[singular_first], cells=number[mesh.cells], triangles=number[mesh.triangles]),
             shells.parents[tubes.parents],
-            shells.hubs[tubes.hubs],
-            levels[tubes.hubs] + tubes.cuts,
-            np.where(tubes.cuts == 0, exponents[tubes.hubs], 1),
+            shells.hubs[tubes.hubs][singular_first],
+            (levels[tubes.hubs] + tubes.cuts)[singular_first],
+            exponents[singular_first],
         )
 
     @property
     def domain(self) -> Domain:
-        return replace(self.base.domain, mesh=self.mesh)
+        crowding = round(float(np.interp(self.exponents.min(), *CROWDING)), 2)
+        return replace(self.base.domain, mesh=self.mesh, singular_points=(self.exponents < 1).sum(), crowding=crowding)
 
     @cached_property
     def is_core(self) -> BoolArray:

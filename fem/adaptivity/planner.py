@@ -14,8 +14,9 @@ from mesh_tools.arrays import BoolArray, IntArray, RealArray
 
 LOWEST_ORDER, HIGHEST_ORDER = 2, 8
 DECAY_RANGE = (0.02, 0.6)  # of the error's energy, for one order more
-LAYER_DECAY = 0.17  # the same, in a layer of thickness ratio RATIO
-LAYER_ERROR = 1.0  # a layer's error over that of the core that it replaces, extrapolated to order 0 and order 1
+CORE_DECAY = 0.2  # the same, of the smooth part of the error in a cell on a singular line
+LAYER_DECAY = 0.21  # the same, in a layer of thickness ratio RATIO
+LAYER_ERROR = 0.4  # a layer's error over that of the core that it replaces, both at order 3
 LAYER_CELLS = 3.5  # for each cell of the core
 SPLIT_CELLS = 5.0  # from one, with those that conformity adds
 MOST_NEW_LAYERS = 3
@@ -48,7 +49,7 @@ class Planner:
         bars = shares.errors.sum(axis=0)
         errors = shares.errors @ (bars / bars.max())
         self._prepare_cells(errors, shares.decay)
-        self._prepare_vertices(errors)
+        self._prepare_vertices(errors, shares.decay)
         self.present_cost = float(unknowns_per_cell(orders).sum())
         self._scale = errors.sum() / self.present_cost
 
@@ -73,7 +74,7 @@ class Planner:
         self.cell_factors[:, -1] = np.maximum(0.5**self.orders, decay[:, 0])
         self.cell_costs[:, -1] *= SPLIT_CELLS * np.sqrt(np.bincount(self.layering.parents)[self.layering.parents])
 
-    def _prepare_vertices(self, errors: RealArray) -> None:
+    def _prepare_vertices(self, errors: RealArray, decay: RealArray) -> None:
         layering, count = self.layering, len(self.layering.depths)
         self.core_cells, corner = np.nonzero(layering.exponents[layering.mesh.cells] < 1)
         self.vertices, self.core_vertices = np.unique(
@@ -86,10 +87,17 @@ class Planner:
         order = np.bincount(self.core_vertices, weighted * self.orders[self.core_cells]) / self.vertex_errors
         exponent = np.maximum(layering.base.singularities.exponents[self.vertices], 0.2)[:, None, None]
         self.vertex_count, self.order_range = count, np.arange(LOWEST_ORDER, HIGHEST_ORDER + 1)
+        # Orders first remove a core's smooth error at the measured rate, then its singular error algebraically.
+        order, steps = order[:, None, None], self.order_range - order[:, None, None]
+        gains = np.bincount(self.core_vertices, weighted / np.maximum(decay[self.core_cells], 1e-4))
+        measured = np.clip(self.vertex_errors / gains, CORE_DECAY, 1)[:, None, None]
+        algebraic = (order / self.order_range) ** (4 * exponent)
+        singular_share = np.minimum(measured / (1 - 1 / order + 1e-9) ** (4 * exponent), 1) ** 3
+        by_order = singular_share * algebraic + (1 - singular_share) * CORE_DECAY**steps
         # (vertices, layers outside, order): the error that is left in a core, or in a layer, over the present one.
-        inside = RATIO ** (2 * exponent * np.arange(MOST_NEW_LAYERS + 1)[:, None]) * order[:, None, None] ** (4 * exponent)
-        self.core_factors = inside * self.order_range ** (-4.0 * exponent)
-        self.layer_factors = inside * LAYER_ERROR * LAYER_DECAY**self.order_range
+        inside = RATIO ** (2 * exponent * np.arange(MOST_NEW_LAYERS + 1)[:, None])
+        self.core_factors = inside * by_order
+        self.layer_factors = inside * LAYER_ERROR * LAYER_DECAY**steps * 0.7 ** (order - 3)
 
     def at_price(self, price: float) -> Plan:
         rows = np.arange(len(self.orders))

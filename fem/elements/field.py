@@ -60,13 +60,20 @@ class DiscreteField:
         for group in self.layout.alike(cells):
             for quantity, found in values.items():
                 expansion = self._expansion(group, quantity)
-                polynomials = orthonormal(barycentric, self.orders[group[0]] + 1)[:, : expansion.shape[1]]
-                frames = piola(simplices.jacobians(group, barycentric), quantity)[0]
+                polynomials, crowded = self._polynomials(group[0], barycentric, quantity, expansion.shape[1])
+                frames = piola(simplices.jacobians(group, barycentric), quantity)[0] @ crowded
                 found[group] = (frames @ (polynomials @ expansion)[..., None])[..., 0]
         return simplices.positions(cells, barycentric), values["value"], self._magnetic(cells, values["curl"])
 
     def _magnetic(self, cells: IntArray, curls: ComplexArray) -> ComplexArray:
         return curls @ self.reluctivity[cells] / (-1j * self.wavenumber * ETA0)
+
+    def _polynomials(self, cell: int, barycentric: RealArray, quantity: Quantity, count: int) -> tuple[Array, Array]:
+        """The first `count` polynomials of a cell at some points, and the frames that its crowding adds there."""
+        reference = self.layout.simplices.reference(cell)
+        own = reference.unmapped(barycentric)
+        polynomials = orthonormal(own, self.orders[cell] + self.numbering.extra)[:, :count]
+        return polynomials, reference.frames(own, quantity)
 
     def _expansion(self, cells: IntArray, quantity: Quantity) -> Array:
         """(cells, polynomials, 3): the reference field of like cells."""
@@ -83,10 +90,10 @@ class DiscreteField:
                 places = inside[group[rows]]
                 distinct, which = np.unique(cells[places], return_inverse=True)
                 expansion = self._expansion(distinct, quantity)[which]
-                polynomials = orthonormal(barycentric[places], self.orders[distinct[0]] + 1)[:, : expansion.shape[1]]
+                polynomials, crowded = self._polynomials(distinct[0], barycentric[places], quantity, expansion.shape[1])
                 order, nodes = simplices.nodes(cells[places])
                 frames = piola(nodes.swapaxes(1, 2) @ shape_gradients(order, barycentric[places]), quantity)[0]
-                values[places] = np.einsum("nij,np,npj->ni", frames, polynomials, expansion)
+                values[places] = np.einsum("nij,np,npj->ni", frames @ crowded, polynomials, expansion)
         return values, cells
 
     def _locate(self, points: RealArray) -> tuple[IntArray, RealArray]:

@@ -1,10 +1,11 @@
 """The maps from the reference simplex to the cells, faces or edges of a mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from fem.elements.reference import Reference
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.lagrange import lattice, shape_gradients, shape_values
 from mesh_tools.mesh import Curvature, Mesh
@@ -16,12 +17,15 @@ class Simplices:
     """Simplices in space, each with ascending vertex numbers, so that neighbours agree on every orientation.
 
     `displacement` (points, 3) moves the vertices of absorbing layers to complex coordinates.
+    The first `singular_points` lie on singular lines, toward which the basis is crowded; see `Reference`.
     """
 
     points: RealArray
     cells: IntArray
     curvature: Curvature | None = None
     displacement: ComplexArray | None = None
+    singular_points: int = 0
+    crowding: float = 0.0
 
     @staticmethod
     def of(mesh: Mesh, displacement: ComplexArray | None = None) -> "Simplices":
@@ -49,6 +53,15 @@ class Simplices:
     @cached_property
     def is_curved(self) -> BoolArray:
         return self._node_rows >= 0
+
+    @cached_property
+    def hubs(self) -> IntArray:
+        """How many of each cell's vertices its basis is crowded toward."""
+        return (self.cells < self.singular_points).sum(axis=1) % (self.dimension + 1)
+
+    def reference(self, cell: int) -> Reference:
+        hubs = int(self.hubs[cell])
+        return Reference(self.dimension, hubs, self.crowding if hubs else 0.0)
 
     def nodes(self, cells: IntArray) -> tuple[int, RealArray]:
         """The order and Lagrange nodes of cells that are all curved, or else their corners."""
@@ -89,14 +102,14 @@ class Simplices:
         corners = np.take_along_axis(self.cells[cells], local_entities(vertices, vertices - 1)[sides], axis=1)
         curved = np.flatnonzero(self.is_curved[cells])
         if len(curved) == 0:
-            return Simplices(self.points, corners, None, self.displacement)
+            return replace(self, cells=corners, curvature=None)
         order, nodes = self.nodes(cells[curved])
         on_side = np.array([np.flatnonzero(weight == 0) for weight in lattice(order, vertices).T[::-1]])
         nodes = np.take_along_axis(nodes, on_side[sides[curved], :, None], axis=1)
         straight = lattice(order, vertices - 1) / order @ self.points[corners[curved]]
         bent = abs(nodes - straight).max(axis=(1, 2)) > 1e-11 * np.ptp(straight, axis=1).max(axis=1)
         curvature = Curvature(order, curved[bent], nodes[bent]) if bent.any() else None
-        return Simplices(self.points, corners, curvature, self.displacement)
+        return replace(self, cells=corners, curvature=curvature)
 
 
 def _edge_vectors(corners: Array) -> Array:

@@ -97,8 +97,8 @@ class Layout:
         return self.slots.entity_order[self.entities[:, -1]]
 
     def alike(self, cells: IntArray) -> list[IntArray]:
-        """Positions in `cells`, grouped by order and by being curved."""
-        kinds = 2 * self.orders[cells] + self.simplices.is_curved[cells]
+        """Positions in `cells`, grouped by order, by singular vertices and by being curved."""
+        kinds = 8 * self.orders[cells] + 2 * self.simplices.hubs[cells] + self.simplices.is_curved[cells]
         return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
 
     @cached_property

@@ -43,6 +43,8 @@ class Domain:
     layer_tags: the cell tags of the layers.
     layer_front, layer_back: the triangle tags between the layers and the model, and of the metal behind them.
     layer_reflection: predicted for a round trip through the automatic layers.
+    singular_points, crowding: how many of the first points lie on singular lines, and how strongly the elements' basis
+        is crowded toward them.
     """
 
     mesh: Mesh
@@ -56,3 +58,5 @@ class Domain:
     layer_front: tuple[int, ...] = ()
     layer_back: tuple[int, ...] = ()
     layer_reflection: float = 0.0
+    singular_points: int = 0
+    crowding: float = 0.0

@@ -3,7 +3,7 @@
 from mesh_tools.sizing import FeatureRule
 
 # The start is coarse: the studies raise the order and grade toward singular edges.
-SIZE_IN_WAVELENGTHS = 0.4
+SIZE_IN_WAVELENGTHS = 0.7
 LONGEST_IN_WAVELENGTHS = 1.0  # of a mesh file's edges, if it may be refined
 GROWTH = 0.7  # of the size, per unit of distance from a feature
 FEATURES = FeatureRule(to_edge=1.2, to_wall=1.2, floor=1 / 150, thin=0.5, bend=0.35)
@@ -23,7 +23,7 @@ LAYER_COSINE_AT_CUTOFF = 0.05  # the floor, in a guide whose band reaches a cuto
 LAYER_FIRST_STEP = 1.7  # the first sheet's most imaginary depth, in radians of the shortest wave
 LAYER_GROWTH = 6.0  # the most by which the complex depth grows across a later sheet
 LAYER_SHEETS = (2, 6)  # the fewest and the most
-STATIC_LAYER_GROWTH = 4.0  # the same as LAYER_GROWTH, for a static field
+STATIC_LAYER_GROWTH = 5.0  # the same as LAYER_GROWTH, for a static field
 
 MOST_WAVELENGTHS_ACROSS = 200
 MOST_CELLS = 1_000_000

@@ -1,7 +1,7 @@
 """A bilinear form ∫ Qv · C Qu, with Q the value, curl or potential and C constant in each cell.
 
 On a straight cell the integrand is a small metric times products of reference functions. So all element matrices come
-from one matrix product, and the form is applied to vectors without storing any. Curved cells need quadrature, and
+from one matrix product, which is quick enough to repeat, in the cache, whenever the form is applied. Curved cells need quadrature, and
 keep their matrices.
 """
 
@@ -10,11 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fem.elements.basis import Quantity, basis
+from fem.elements.basis import Quantity
 from fem.elements.geometry import piola
 from fem.elements.layout import Block, Layout, Numbering
-from fem.elements.polynomials import polynomial_count
-from fem.elements.quadrature import simplex_rule
+from fem.elements.reference import reference_matrices, upper_triangle
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, IntArray, RealArray
 
@@ -96,6 +95,7 @@ class Part:
         self.cells, self.test, self.trial = cells, test, trial
         self._quantity, self._leading, self._coefficient = form.quantity, form.leading, form.coefficient
         self._simplices = form.layout.simplices
+        self._reference = self._simplices.reference(cells[0])
         self.is_curved = bool(self._simplices.is_curved[cells[0]]) and not form.leading
 
     def _metric(self, cells: IntArray, jacobians: RealArray) -> Array:
@@ -111,80 +111,67 @@ class Part:
 
     @cached_property
     def metric(self) -> Array:
-        """(cells, components, components) on straight cells."""
-        pieces = [self.cells[rows] for rows in chunks(len(self.cells), 30)]
-        return np.concatenate(in_threads(lambda cells: self._metric(cells, self._simplices.chords(cells))[:, 0], pieces))
+        """(cells, entries): the upper triangle of each straight cell's metric."""
 
-    def _table(self, block: Block) -> RealArray:
-        reference = basis(self._simplices.dimension, block.level)
-        table = reference.tables[self._quantity][:, :, block.functions]
-        if self._leading:
-            lower = [polynomial_count(reference.dimension, level - 2) for level in reference.levels[block.functions]]
-            table = (table * (np.arange(table.shape[1])[:, None] >= lower))[:, min(lower) :]
-        return table
+        def some(rows: slice) -> Array:
+            metric = self._metric(self.cells[rows], self._simplices.chords(self.cells[rows]))[:, 0]
+            return metric[:, *upper_triangle(metric.shape[1])]
 
-    @cached_property
-    def tables(self) -> tuple[RealArray, RealArray]:
-        """The test and trial functions' coefficients, on the polynomials that both have."""
-        test, trial = self._table(self.test), self._table(self.trial)
-        shared = np.flatnonzero((abs(test).max(axis=(0, 2)) > 1e-11)[: trial.shape[1]])
-        return np.ascontiguousarray(test[:, shared]), np.ascontiguousarray(trial[:, shared])
+        return np.concatenate(in_threads(some, chunks(len(self.cells), 30)))
 
     @cached_property
     def reference_matrices(self) -> RealArray:
-        """One matrix for each entry of the metric's upper triangle."""
-        test, trial = self.tables
-        pairs = test.transpose(0, 2, 1)[:, None] @ trial
-        a, b = np.triu_indices(len(test))
-        return pairs[a, b] + (a != b)[:, None, None] * pairs[b, a]
+        """(entries, test functions, trial functions)."""
+        whole = reference_matrices(self._reference, max(self.test.level, self.trial.level), self._quantity, self._leading)
+        return whole.take(self.test.functions, axis=1).take(self.trial.functions, axis=2)
 
     @cached_property
     def curved_matrices(self) -> Array:
-        dimension = self._simplices.dimension
-        points, weights = simplex_rule(dimension, self.test.level + self.trial.level + 2)
-        test, trial = (
-            basis(dimension, block.level).at(self._quantity, points)[:, :, block.functions].transpose(1, 0, 2).copy()
-            for block in (self.test, self.trial)
-        )
-        metric = self._metric(self.cells, self._simplices.jacobians(self.cells, points)) * weights[:, None, None]
-        rows_used, columns_used = (np.flatnonzero(side.any(axis=(0, 1))) for side in (test, trial))
-        test, trial = test[:, :, rows_used], np.ascontiguousarray(trial[:, :, columns_used])
-        flat_test = test.reshape(len(points) * test.shape[1], -1).T.copy()
-        matrices = np.zeros((len(self.cells), len(self.test.functions), len(self.trial.functions)), metric.dtype)
+        degree, level = self.test.level + self.trial.level + 2, max(self.test.level, self.trial.level)
+        points, weights, values = self._reference.samples(level, self._quantity, degree)
+        matters = values.any(axis=(0, 1))
+        rows_used, columns_used = (np.flatnonzero(matters[block.functions]) for block in (self.test, self.trial))
+        test = values.reshape(-1, values.shape[2]).T[self.test.functions[rows_used]]
+        trial = values.take(self.trial.functions[columns_used], axis=2)
+        dtype = self._metric(self.cells, self._simplices.chords(self.cells)).dtype
+        matrices = np.zeros((len(self.cells), len(self.test.functions), len(self.trial.functions)), dtype)
 
         def integrate(rows: slice) -> None:
-            weighted = (metric[rows] @ trial).reshape(-1, flat_test.shape[1], len(columns_used))
-            matrices[rows, rows_used[:, None], columns_used] = product(flat_test, weighted)
+            metric = self._metric(self.cells[rows], self._simplices.jacobians(self.cells[rows], points))
+            for some in chunks(len(metric), trial.size):
+                weighted = (metric[some] * weights[:, None, None]) @ trial
+                integrals = product(test, weighted.reshape(-1, test.shape[1], len(columns_used)))
+                matrices[rows][some, rows_used[:, None], columns_used] = integrals
 
         if len(rows_used) and len(columns_used):
-            in_threads(integrate, chunks(len(self.cells), trial.size))
+            in_threads(integrate, chunks(len(self.cells), len(points), 4000))
         return matrices
 
     def prepare(self) -> None:
         """Fill the caches, before threads share them."""
-        _ = self.curved_matrices if self.is_curved else (self.metric, self.tables)
+        _ = self.curved_matrices if self.is_curved else (self.metric, self.reference_matrices)
 
     def matrices(self, rows: slice) -> Array:
         """(cells, test functions, trial functions)."""
         if self.is_curved:
             return self.curved_matrices[rows]
-        a, b = np.triu_indices(self.metric.shape[1])
-        return np.tensordot(self.metric[rows, a, b], self.reference_matrices, 1)
+        metric, reference = self.metric[rows], self.reference_matrices
+        flat = reference.reshape(len(reference), -1)
+        if not np.iscomplexobj(metric):
+            return (metric @ flat).reshape(-1, *reference.shape[1:])
+        matrices = np.empty((len(metric), flat.shape[1]), complex)
+        matrices.real, matrices.imag = metric.real.copy() @ flat, metric.imag.copy() @ flat
+        return matrices.reshape(-1, *reference.shape[1:])
 
     def apply(self, source: Array) -> Array:
         """(cells, test functions, columns): each cell's matrix times its part of the padded vectors."""
         self.prepare()
-        columns, dtype = source.shape[1], (self.curved_matrices if self.is_curved else self.metric).dtype
-        result = np.empty((*self.test.unknowns.shape, columns), np.result_type(dtype, source))
+        dtype = np.result_type(self.curved_matrices if self.is_curved else self.metric, source)
+        result = np.empty((*self.test.unknowns.shape, source.shape[1]), dtype)
 
         def work(rows: slice) -> None:
-            local = source.take(self.trial.unknowns[rows], axis=0)
-            if self.is_curved:
-                result[rows] = product(self.curved_matrices[rows], local)
-                return
-            test, trial = (table.reshape(-1, table.shape[2]) for table in self.tables)
-            expanded = product(trial, local).reshape(len(local), self.metric.shape[1], -1)
-            result[rows] = product(test.T, product(self.metric[rows], expanded).reshape(len(local), -1, columns))
+            result[rows] = product(self.matrices(rows), source.take(self.trial.unknowns[rows], axis=0))
 
-        in_threads(work, chunks(len(self.cells), result[0].size, 40_000))
+        size = len(self.test.functions) * max(len(self.trial.functions), source.shape[1])
+        in_threads(work, chunks(len(self.cells), size, max(100_000, 4 * size)))
         return result

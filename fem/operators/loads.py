@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fem.elements.basis import Quantity, basis
+from fem.elements.basis import Quantity
 from fem.elements.geometry import piola
 from fem.elements.layout import Layout, Numbering
-from fem.elements.quadrature import simplex_rule
 from fem.operators.form import product
 from fem.threads import chunks
 from mesh_tools.arrays import Array, IntArray, RealArray
@@ -21,9 +20,9 @@ def load(layout: Layout, test: Numbering, source: Source, *, degree: int, quanti
     simplices = layout.simplices
     total = np.zeros((test.size, 1)) * source(np.zeros(1, dtype=int), simplices.points[simplices.cells[:1]])[0, 0, 0]
     for cells, block in zip(layout.groups, layout.blocks(test), strict=True):
-        points, weights = simplex_rule(simplices.dimension, block.level + degree + 2 * simplices.is_curved[cells[0]])
-        table = basis(simplices.dimension, block.level).at(quantity, points)[:, :, block.functions]
-        table = table.transpose(2, 1, 0).reshape(len(block.functions), table.shape[0] * len(points))
+        exactness = block.level + degree + 2 * simplices.is_curved[cells[0]]
+        points, weights, table = simplices.reference(cells[0]).samples(block.level, quantity, exactness)
+        table = table.reshape(-1, table.shape[2])[:, block.functions].T
         parts = []
         for rows in chunks(len(cells), 3 * len(points) * total.shape[1]):
             frames, measure = piola(simplices.jacobians(cells[rows], points), quantity)

@@ -50,7 +50,9 @@ class Maxwell:
     ) -> None:
         self.domain = domain
         displacement = domain.stretch(domain.mesh.points) if domain.stretch else None
-        self.layout = lay_out(Simplices.of(domain.mesh, displacement), orders, owns, team)
+        simplices = Simplices.of(domain.mesh, displacement)
+        simplices = replace(simplices, singular_points=domain.singular_points, crowding=domain.crowding)
+        self.layout = lay_out(simplices, orders, owns, team)
         fixed, lossy = (self.faces(self.wall_tags(kinds)).layout.touched() for kinds in (("pec",), LOSSY_KINDS))
         metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).layout.touched()
         self.space = Space(self.layout, fixed, lossy & ~fixed, metal, second_kind, split)

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from fem.adaptivity.estimator import FieldErrors, shares
+from fem.adaptivity.estimator import FieldErrors, bar, shares
 from fem.constants import C0, EPS0
 from fem.meshing import Domain, build_domain, lowest_resonance_guess
 from fem.model import EigenmodesStudy, Model
@@ -19,8 +19,6 @@ from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from mesh_tools.arrays import RealArray
-
-SAFETY = 1.0
 
 
 def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **options: Unpack[Options]) -> Eigenmodes:
@@ -78,7 +76,7 @@ class Resonances:
         # δk = −rᵀ A⁻¹ r / xᵀ A′ x, in which the rotational and the gradient part have opposite signs.
         slope = 2 * abs(wavenumbers**2 * np.einsum("ij,ij->j", vectors, maxwell.terms[1].form @ vectors))
         magnetic, electric = (part / slope for part in estimator.energies(errors))
-        elements = SAFETY * np.maximum(magnetic.sum(axis=0), electric.sum(axis=0))
+        elements = bar((magnetic - electric).sum(axis=0), (magnetic + electric).sum(axis=0))
         budget = {"elements": elements, "geometry": maxwell.domain.geometry_error + 0 * elements, "solver": pairs.errors}
         own = np.sum(list(budget.values()), axis=0) + 1e-13
         bars = _sorted_bars(wavenumbers.real, own)[pairs.wanted]

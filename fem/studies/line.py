@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import shares
+from fem.adaptivity.estimator import bar, shares
 from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import C0
 from fem.meshing import Domain, build_domain
@@ -22,7 +22,6 @@ from fem.studies.options import Options, Settings
 from mesh_tools.arrays import RealArray
 
 KEY = "line.on"
-SIGNED_SHARE, TOTAL_SHARE = 0.7, 0.4
 
 
 def line(model: Model, on: str | list[str], frequencies: ArrayLike, *, modes: int = 1, **options: Unpack[Options]) -> LineModes:
@@ -69,7 +68,7 @@ class Line:
         if step.layering is None:
             return Outcome(partial(result, None))
         squares = abs(modes.gamma[:, :wanted]) ** 2
-        absolute = SIGNED_SHARE * errors.signed + TOTAL_SHARE * errors.total
+        absolute = bar(errors.signed, errors.total)
         joined = degeneracy_spreads(guide, modes, errors)[:, :wanted, None] * 2 >= abs(modes.gamma[:, :wanted, None] ** 2 - modes.gamma[:, None] ** 2)
         elements = (absolute[:, None] * joined).max(axis=2) / (2 * squares)
         cutoffs = abs(modes.gamma[:, :wanted] ** 2 + section.index_squares.mean() * modes.wavenumbers[:, None] ** 2)

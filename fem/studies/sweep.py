@@ -7,12 +7,14 @@ from typing import Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import FieldErrors, Shares, shares
+from fem.adaptivity.absorber_errors import absorber_error, response_slopes
+from fem.adaptivity.estimator import FieldErrors, Shares, bar, shares
 from fem.adaptivity.response_errors import response_errors
 from fem.constants import C0, ETA0
 from fem.elements.field import DiscreteField
 from fem.meshing import Domain, build_domain
 from fem.model import Model, SweepStudy
+from fem.operators.absorber import in_layers
 from fem.operators.cross_section import CrossSection
 from fem.operators.maxwell import Maxwell
 from fem.results.run import Run
@@ -29,7 +31,6 @@ from mesh_tools.errors import InputError
 
 EXTRA_MODES = 8  # evanescent modes that a wave port terminates at first
 TRUNCATION_SHARE = 0.1  # of the tolerance; above it, a port terminates more modes
-SIGNED_SHARE, TOTAL_SHARE = 0.7, 0.4
 
 
 def sweep(
@@ -172,7 +173,7 @@ class Driven:
         estimator = FieldErrors(step.maxwell, step.layering, step.backend)
         feeds, next_loads = [port.feed for port in solution.ports], [port.next_loads for port in solution.ports]
         errors = response_errors(estimator, response, feeds, next_loads)
-        elements = gain * (SIGNED_SHARE * abs(errors.signed).max(axis=(1, 2)) + TOTAL_SHARE * errors.total.max(axis=1))
+        elements = gain * bar(abs(errors.signed).max(axis=(1, 2)), errors.total.max(axis=1))
         modal, port_cells = self._port_errors(step, solution, solution.waves[:, solution.rows])
         truncation, adjusted = self._truncation(step, solution)
         # Scaling a model by 1 + δ changes S as scaling k does: by δ times its stored energy, in these units.
@@ -184,6 +185,10 @@ class Driven:
             "geometry": gain * (1 + stored) * step.maxwell.domain.geometry_error,
             "sweep": gain * (response.errors + 1e-12),
         }
+        if step.maxwell.domain.layer_reflection:
+            layers = errors.cells[in_layers(step.maxwell)].sum() / (errors.cells.sum() + 1e-300)
+            slopes = response_slopes(step.maxwell, response)
+            budget["absorber"] = gain * absorber_error(slopes, layers * errors.total.max(axis=1))
         bars = np.sum(list(budget.values()), axis=0)
         volume = shares(errors.cells, errors.gains, elements[errors.goals])
         faces = shares(port_cells[0, :, None], port_cells[1, :, None], np.array([1.0]))

@@ -1,0 +1,123 @@
+"""The basis as a cell sees it: plain, or crowded toward the cell's singular vertices.
+
+Near a singular line the field goes as r^(λ − 1), which polynomials in r follow badly. In a cell that touches the line,
+the polynomials are taken in a coordinate ρ with r = ρ (1 − s + s ρ) instead, as in fracture mechanics' quarter-point
+elements (Henshell and Shaw; Barsoum). The map moves points along rays from the line, within the cell and within each
+face, so the space stays conforming and keeps its size, while the error there falls about fivefold.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from fem.elements.basis import Quantity, basis
+from fem.elements.polynomials import orthonormal, polynomial_count
+from fem.elements.quadrature import simplex_rule
+from mesh_tools.arrays import RealArray
+
+EXTRA_RADIAL_DEGREE = 10  # the map makes integrands rational in ρ
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The reference simplex whose first `hubs` vertices are singular; s is `crowding`, from 0 to below 1."""
+
+    dimension: int
+    hubs: int = 0
+    crowding: float = 0.0
+
+    def _scales(self, rho: RealArray) -> RealArray:
+        return 1 + self.crowding * (rho - (np.arange(self.dimension + 1) >= self.hubs))
+
+    def unmapped(self, barycentric: RealArray) -> RealArray:
+        """The polynomials' own coordinates at points (q, dimension + 1)."""
+        r, s = barycentric[:, self.hubs :].sum(axis=1, keepdims=True).clip(0), self.crowding
+        return barycentric / self._scales(2 * r / (1 - s + np.sqrt((1 - s) ** 2 + 4 * s * r)))
+
+    def jacobians(self, own: RealArray) -> RealArray:
+        """(q, dimension, dimension): of the map, at the polynomials' own coordinates."""
+        scales = self._scales(own[:, self.hubs :].sum(axis=1, keepdims=True))[:, 1:, None]
+        slope = np.arange(1, self.dimension + 1) >= self.hubs
+        return scales * np.eye(self.dimension) + self.crowding * own[:, 1:, None] * slope
+
+    def frames(self, own: RealArray, quantity: Quantity) -> RealArray:
+        """(q, components, components): takes a quantity from the polynomials' own coordinates to the cell's."""
+        jacobians = self.jacobians(own)
+        if quantity == "value":
+            return np.linalg.inv(jacobians).swapaxes(1, 2)
+        if quantity == "curl":
+            return (jacobians if self.dimension == 3 else 1) / np.linalg.det(jacobians)[:, None, None]
+        return np.ones((len(own), 1, 1))
+
+    def rule(self, degree: int) -> tuple[RealArray, RealArray, RealArray]:
+        """The quadrature's barycentric points, its weights, and the polynomials' own coordinates there."""
+        if not self.hubs:
+            points, weights = simplex_rule(self.dimension, degree)
+            return points, weights, points
+        tips = self.dimension + 1 - self.hubs
+        (radial, w0), (near, w1), (far, w2) = (
+            simplex_rule(1, degree + self.dimension - 1 + EXTRA_RADIAL_DEGREE),
+            simplex_rule(self.hubs - 1, degree),
+            simplex_rule(tips - 1, degree),
+        )
+        i, j, k = np.indices((len(w0), len(w1), len(w2))).reshape(3, -1)
+        own = np.hstack([radial[i, :1] * near[j], radial[i, 1:] * far[k]])
+        weights = w0[i] * w1[j] * w2[k] * radial[i, 0] ** (self.hubs - 1) * radial[i, 1] ** (tips - 1)
+        return own * self._scales(radial[i, 1:]), weights * np.linalg.det(self.jacobians(own)), own
+
+    def samples(self, level: int, quantity: Quantity, degree: int) -> tuple[RealArray, RealArray, RealArray]:
+        """A rule's points and weights, and the basis there (points, components, functions)."""
+        points, weights, own = self.rule(degree)
+        values = basis(self.dimension, level).at(quantity, own).transpose(1, 0, 2)
+        return points, weights, self.frames(own, quantity) @ values if self.hubs else values
+
+
+def _leading(reference: Reference, level: int, quantity: Quantity) -> RealArray:
+    """(rows, components, functions): each function less its best fit by polynomials of lower degree."""
+    functions = basis(reference.dimension, level)
+    if not reference.hubs:
+        lower = [polynomial_count(reference.dimension, own - 2) for own in functions.levels]
+        table = functions.tables[quantity].transpose(1, 0, 2)
+        return table * (np.arange(len(table))[:, None, None] >= lower)
+    _, weights, own = reference.rule(2 * level)
+    regular = np.linalg.cholesky(np.eye(reference.dimension) + 1)
+    frames = reference.frames(own, quantity) * np.sqrt(weights)[:, None, None]
+    components = frames.shape[1]
+    measured = (np.linalg.inv(regular) if quantity == "value" else regular.T if components == 3 else np.eye(1)) @ frames
+    polynomials = orthonormal(own, level - 1)
+    spread = (measured[:, :, None] * polynomials[:, None, :, None]).reshape(len(own) * components, -1)
+    gram = spread.T @ spread
+    # A rotational function's values reach one degree higher, but only its curl is ever measured.
+    table = functions.tables[quantity][:, : polynomials.shape[1]].transpose(1, 0, 2).reshape(len(gram), -1).copy()
+    for own_level in range(2, level + 1):
+        lower, columns = components * polynomial_count(reference.dimension, own_level - 2), functions.levels == own_level
+        table[:lower, columns] = -np.linalg.solve(gram[:lower, :lower], gram[:lower, lower:] @ table[lower:, columns])
+    values = polynomials @ table.reshape(polynomials.shape[1], -1)
+    return frames @ values.reshape(len(own), components, -1)
+
+
+@lru_cache(maxsize=200)
+def reference_matrices(reference: Reference, level: int, quantity: Quantity, leading: bool = False) -> RealArray:
+    """(entries, functions, functions): an element matrix is their sum, weighted by its metric's upper triangle."""
+    functions = basis(reference.dimension, level)
+    if leading:
+        table = _leading(reference, level, quantity)
+    elif reference.hubs:
+        _, weights, values = reference.samples(level, quantity, 2 * level)
+        table = values * np.sqrt(weights)[:, None, None]
+    else:
+        table = functions.tables[quantity].transpose(1, 0, 2)
+    used = np.flatnonzero(functions.is_gradient != (quantity == "curl") if leading or quantity != "value" else functions.levels)
+    components = table.shape[1]
+    flat = table[:, :, used].reshape(len(table), -1)
+    pairs = (flat.T @ flat).reshape(components, len(used), components, len(used)).transpose(0, 2, 1, 3)
+    a, b = upper_triangle(components)
+    matrices = np.zeros((len(a), table.shape[2], table.shape[2]))
+    matrices[:, used[:, None], used] = pairs[a, b] + (a != b)[:, None, None] * pairs[b, a]
+    return matrices
+
+
+@cache
+def upper_triangle(size: int) -> tuple[RealArray, ...]:
+    return np.triu_indices(size)
