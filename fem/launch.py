@@ -24,10 +24,15 @@ def launched_rank() -> int:
     return _setting(_RANK, 0)
 
 
+def local_ranks() -> int:
+    """How many of them share this machine."""
+    return max(_setting(_LOCAL_SIZE, launched_ranks()), 1)
+
+
 def threads() -> int:
     """The threads that this process may keep busy: OMP_NUM_THREADS, or else its share of the machine's cores."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    neighbours = max(_setting(_LOCAL_SIZE, launched_ranks()), 1)
+    neighbours = local_ranks()
     bound = neighbours > 1 and allowed * neighbours <= (os.cpu_count() or 1) and _is_bound()
     return max(_setting(_THREADS[:1], allowed if bound else allowed // neighbours), 1)
 

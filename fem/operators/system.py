@@ -40,6 +40,11 @@ class System:
     def size(self) -> int:
         return self.numbering.size
 
+    @property
+    def is_error_norm(self) -> bool:
+        """Whether it is the next level's form, which has no smooth fields and so needs no coarse level."""
+        return self.terms[0][1].leading
+
     @cached_property
     def is_complex(self) -> bool:
         return not self.real and any(form.is_complex or np.imag(weight) != 0 for weight, form in self.terms)
