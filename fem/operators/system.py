@@ -52,7 +52,7 @@ class System:
     def __matmul__(self, vectors: Array) -> Array:
         if self.real and np.iscomplexobj(vectors):
             return (self @ np.ascontiguousarray(vectors).view(float)).view(complex)
-        total: Array = sum((weight * (form @ vectors) for weight, form in self.terms), start=np.zeros(vectors.shape))
+        total: Array = sum((weight * (form @ vectors) for weight, form in self.terms), start=np.zeros(1))
         return total if self.is_complex or np.iscomplexobj(vectors) else np.ascontiguousarray(total.real)
 
     def batches(self) -> Iterator[list[tuple[complex, Part]]]:

@@ -1,5 +1,7 @@
 """What the studies ask of a back end."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 from fem.operators.system import System
@@ -18,7 +20,24 @@ class Inverse(Protocol):
         """A⁻¹ times (size, columns), real or complex. Every rank gives and gets whole vectors."""
 
 
+@dataclass(frozen=True, eq=False)
+class ShiftedProblem:
+    """The `count` modes of K x = k² M x nearest to k² = `target`, among the `available` ones that are not static.
+
+    `step` applies (K − `shift` M)⁻¹ M to real columns, and removes the static fields from the result.
+    """
+
+    mass: System
+    step: Callable[[Array], Array]
+    shift: float
+    target: float
+    count: int
+    available: int
+
+
 class Backend(Protocol):
+    """One with an eigensolver of its own also has `starting_modes(ShiftedProblem)`, which returns fields."""
+
     @property
     def splits_gradients(self) -> bool:
         """Whether the space should hold the vertices' gradients explicitly; see `Space.split`."""

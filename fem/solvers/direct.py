@@ -10,7 +10,7 @@ from scipy import sparse
 from fem.operators.system import System
 from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
-from fem.solvers.memory import require_memory
+from fem.solvers.memory import require_memory, solver_memory
 from fem.threads import thread_count
 from mesh_tools.arrays import Array
 
@@ -65,6 +65,8 @@ class DirectBackend:
         return SolverReport("direct")
 
     def invert(self, system: System, accuracy: float) -> Inverse:
+        # Flat models fill in far less than the prediction, so only a hopeless size is refused on its word.
+        require_memory(0.6 * solver_memory("direct", system.size, system.is_complex), system.size)
         lower = system.lower()
         scale = equilibrate(lower)
         if system.size == 0:

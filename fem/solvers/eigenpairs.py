@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from fem.operators.form import real_if_possible
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
-from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
+from fem.solvers.backend import ROUGH, Backend, Inverse, ShiftedProblem, SolveError
 from fem.solvers.statics import StaticFields
 from fem.solvers.subspace import Subspace, real_directions
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
@@ -98,6 +98,20 @@ class _Davidson:
         """Add random fields, smoothed by the inverse. Low orders alone hold most of a mode."""
         noise = self.random.standard_normal((self.basis.length, count)) * 0.1 ** self.maxwell.space.levels[:, None]
         return self._add(self.inverse.solve(self.maxwell.terms[1].form @ noise).real)
+
+    def seed_from_backend(self, target: float) -> None:
+        """Add the modes that the back end's own eigensolver finds, if it has one."""
+        if (starting_modes := getattr(self.backend, "starting_modes", None)) is None:
+            return
+        terms = tuple((weight, term.form) for weight, term in zip(self.mass, self.maxwell.terms, strict=True) if weight)
+        mass = System(terms, real=True, space=self.maxwell.space)
+
+        def step(fields: Array) -> Array:
+            solved = self.inverse.solve(mass @ fields)
+            return solved - self.statics.part(solved)
+
+        available = mass.size - self.statics.count
+        self._add(starting_modes(ShiftedProblem(mass, step, self.shift, target, self.count, available)))
 
     def _corrections(self, weights: Array, vectors: Array, scale: Array) -> tuple[Array, RealArray]:
         """Preconditioned residuals, and the relative error in k² that each predicts."""
@@ -201,6 +215,7 @@ def cavity_modes(
     target = near**2 if near else 0.0
     solver = _Davidson(maxwell, backend, count, near or np.sqrt(abs(shift)), accuracy)
     solver.move_shift(target or (shift if backend.counts_eigenvalues else -abs(shift) / 4))
+    solver.seed_from_backend(target)
     values, vectors, errors = solver.lossless(target)
     gap = _gap(np.sort(values), count)
     if len(maxwell.terms) > 2 or any(term.form.is_complex for term in maxwell.terms):

@@ -1,37 +1,93 @@
-"""How much memory a solve may take."""
+"""How much memory a solve will take, and how much it may. docs/back-ends.md has the measurements."""
 
 import os
 from pathlib import Path
 
+import numpy as np
+
+from fem.launch import local_ranks
+from fem.parallel import team
 from fem.solvers.backend import TooLargeError
+from mesh_tools.errors import InputError
 
 GIGABYTE = 1e9
+NEGLIGIBLE = 2e7  # bytes that are not worth asking the system about
+PROGRAM = 2e8  # bytes of the interpreter and its libraries
+VECTORS = 1500  # bytes per unknown of the numbering and a study's basis, which every rank holds
+SMALLER = "Loosen accuracy.tolerance, or set accuracy.max_unknowns"
+CURE = f'{SMALLER}, or set solver.backend = "krylov", or run on more machines.'
+
+
+def _stated_limit() -> float:
+    stated = os.environ.get("TETWAVE_MEMORY_GB", "").strip() or "inf"
+    try:
+        if float(stated) > 0:
+            return float(stated) * GIGABYTE
+    except ValueError:
+        pass
+    raise InputError(f"TETWAVE_MEMORY_GB = {stated!r} is not a positive number. Give gigabytes, such as 7.5.")
+
+
+def _container_limit() -> float:
+    """The least limit of this process's control group and those above it, which is how batch systems set theirs."""
+    root = Path("/sys/fs/cgroup")
+    files = [root / "memory.max", root / "memory/memory.limit_in_bytes"]
+    membership = Path("/proc/self/cgroup")
+    for line in membership.read_text().splitlines() if membership.is_file() else ():
+        if line.startswith("0::/"):
+            files += [root / group / "memory.max" for group in (Path(line[4:]), *Path(line[4:]).parents)]
+    limits = [file.read_text().strip() for file in files if os.access(file, os.R_OK)]
+    return min((float(limit) for limit in limits if limit.isdigit()), default=np.inf)
 
 
 def available_memory() -> float:
-    """Bytes that this process can still take: what the machine and its container have free.
+    """Bytes that each rank can still take: its share of what its machine and container have free.
 
-    TETWAVE_MEMORY_GB sets a lower limit on the whole process.
+    TETWAVE_MEMORY_GB sets a lower limit on each process. All ranks must call this together, and get one answer.
     """
     import psutil
 
-    free, used = [float(psutil.virtual_memory().available)], psutil.Process().memory_info().rss
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (limit := container.read_text().strip()).isdigit():
-        free.append(int(limit) - used)
-    if (asked := os.environ.get("TETWAVE_MEMORY_GB", "")).replace(".", "", 1).isdigit():
-        free.append(float(asked) * GIGABYTE - used)
-    return min(free)
+    sharing, used = local_ranks(), psutil.Process().memory_info().rss
+    free = min(psutil.virtual_memory().available / sharing, min(_container_limit() / sharing, _stated_limit()) - used)
+    return float(free if team().size == 1 else min(team().communicator.allgather(free)))
 
 
-def require_memory(needed: float, unknowns: int) -> None:
-    if needed > 2e7 and needed > (free := available_memory()):
+def fits(needed: float) -> bool:
+    """Whether each rank can take this many bytes more. All ranks must ask together, and for the same."""
+    return needed <= NEGLIGIBLE or needed <= available_memory()
+
+
+def require_memory(needed: float, unknowns: int, cure: str = CURE) -> None:
+    if needed > NEGLIGIBLE and needed > (free := available_memory()):
+        each = " on each rank" if team().size > 1 else ""
         raise TooLargeError(
-            f"{unknowns:,} unknowns need about {needed / GIGABYTE:.2g} GB more memory, and {max(free, 0) / GIGABYTE:.2g}"
-            ' GB is free. Loosen accuracy.tolerance, set solver.backend = "krylov", or run on more machines.'
+            f"{unknowns:,} unknowns need about {needed / GIGABYTE:.3g} GB more memory{each}, "
+            f"and {max(free, 0) / GIGABYTE:.3g} GB is free. {cure}"
         )
 
 
-def predicted_memory(unknowns: int, is_complex: bool) -> float:
-    """Bytes that a direct solve takes, roughly. Nested dissection's factors grow as n^(4/3)."""
-    return 2e8 + 3000 * unknowns + 40 * (1 + is_complex) * unknowns ** (4 / 3)
+def patch_memory(unknowns: int, is_complex: bool) -> float:
+    """Bytes on each rank of the multigrid smoother."""
+    return (2000 + 1200 * is_complex) * unknowns / team().size
+
+
+def solver_memory(backend: str, unknowns: int, is_complex: bool, *, double: bool = False) -> float:
+    """Bytes on each rank that a back end takes for one system. `double` asks for factors in double precision.
+
+    In a compact volume, nested dissection's factors have about 7 n^(4/3) entries, and a band is 3 n^(2/3) wide.
+    """
+    number = 4 * (1 + double) * (1 + (is_complex or backend.startswith("petsc")))
+    if backend.endswith("krylov"):
+        coarse = solver_memory(backend.replace("krylov", "direct"), unknowns // 10, is_complex)
+        return patch_memory(unknowns, is_complex) + coarse
+    if backend.endswith("banded"):
+        entry = 2 * 20 if backend.startswith("petsc") else 3 * 8 * (1 + is_complex)
+        shared = 3000 * unknowns + entry * 3 * unknowns ** (5 / 3)
+    else:
+        shared = (1500 + 250 * number) * unknowns + 7 * number * unknowns ** (4 / 3)
+    return shared / team().size
+
+
+def predicted_memory(unknowns: int, is_complex: bool, backend: str = "direct") -> float:
+    """Bytes that each process of a whole study takes, roughly."""
+    return PROGRAM + VECTORS * unknowns + solver_memory(backend, unknowns, is_complex)

@@ -1,17 +1,50 @@
 """Back ends by name, and the share of the cells that each rank takes."""
 
+from importlib import import_module
+
 import numpy as np
 
+from fem.parallel import team
 from fem.solvers.backend import Backend
-from fem.solvers.direct import DirectBackend
 from mesh_tools.arrays import BoolArray, IntArray
+from mesh_tools.errors import InputError
 from mesh_tools.mesh import Mesh
+
+# Each is imported when it is chosen, so that a small run pays for none but its own.
+_CLASSES = {
+    "auto": "automatic.AutomaticBackend",
+    "direct": "direct.DirectBackend",
+    "banded": "banded.BandedBackend",
+    "krylov": "krylov.backend.KrylovBackend",
+    "petsc-direct": "petsc.direct.PetscDirectBackend",
+    "petsc-banded": "petsc.banded.PetscBandedBackend",
+    "petsc-krylov": "petsc.krylov.PetscKrylovBackend",
+}
+_DISTRIBUTED = ("auto", "petsc-direct", "petsc-krylov")
 
 
 def choose_backend(name: str, petsc_options: str = "") -> Backend:
-    return DirectBackend()
+    if team().size > 1 and name not in _DISTRIBUTED:
+        raise InputError(
+            f'solver.backend = "{name}" works in one process, and this job has {team().size} ranks. '
+            'Use "auto", "petsc-direct" or "petsc-krylov", or run without mpiexec.'
+        )
+    through_petsc = name.startswith("petsc") or team().size > 1
+    if petsc_options.strip() and not through_petsc:
+        import logging
+
+        logging.getLogger("tetwave").warning('solver.petsc_options has no effect on solver.backend = "%s"', name)
+    module, _, kind = _CLASSES[name].rpartition(".")
+    build = getattr(import_module(f"fem.solvers.{module}"), kind)
+    return build(petsc_options) if through_petsc else build()
 
 
 def own_cells(mesh: Mesh, orders: IntArray) -> BoolArray:
-    """This rank's cells."""
-    return np.ones(len(mesh.cells), dtype=bool)
+    """This rank's cells. A cell weighs as much as its matrix has entries."""
+    if team().size == 1:
+        return np.ones(len(mesh.cells), dtype=bool)
+    from mesh_tools.partition import partition_cells
+
+    functions = orders * (orders + 2) * (orders + 3) / 2
+    parts = partition_cells(mesh.topology, functions**2, team().size) if team().rank == 0 else None
+    return np.asarray(team().broadcast(parts) == team().rank)

@@ -1,0 +1,1 @@
+"""The back ends that go through PETSc, on one rank or many."""

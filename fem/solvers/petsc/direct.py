@@ -1,0 +1,117 @@
+"""The distributed direct back end: MUMPS's LDLᵀ, in single precision where PETSc offers it and it is enough."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fem.operators.system import System
+from fem.parallel import team
+from fem.results.run import SolverReport
+from fem.solvers.backend import Inverse, SolveError, TooLargeError, ShiftedProblem
+from fem.solvers.columns import ScaledInverse
+from fem.solvers.direct import SINGLE_PRECISION_LIMIT
+from fem.solvers.krylov.norms import invert_norm
+from fem.solvers.memory import SMALLER, require_memory, solver_memory
+from fem.solvers.petsc.eigenpairs import slepc_modes
+from fem.solvers.petsc.ksp import solve_columns
+from fem.solvers.petsc.library import INSTALL, Options, petsc
+from fem.solvers.petsc.rows import Rows, in_pairs
+from mesh_tools.arrays import Array
+from mesh_tools.errors import InputError
+
+CURE = f'{SMALLER}, or set solver.backend = "petsc-krylov", or run on more machines.'
+SPARE_PERCENT = (20, 100, 400)  # of MUMPS's workspace, for the pivots that it delays
+_SHORT_OF_WORKSPACE, _OUT_OF_MEMORY = (-8, -9, -17, -20), (-5, -7, -13, -19)
+
+
+def solve_error(system: System, inverse: ScaledInverse) -> float:
+    """The relative error that a solve leaves, measured by one step of refinement on a random right side."""
+    scale = inverse.scale[:, None]
+    right_side = np.random.default_rng(0).standard_normal((system.size, 1)) / scale
+    solution = inverse.solve(right_side)
+    return float(np.linalg.norm(inverse.solve(right_side - system @ solution) / scale) / np.linalg.norm(solution / scale))
+
+
+class PetscDirectBackend:
+    """MUMPS counts no eigenvalues of a complex matrix, and a complex PETSc has no other kind.
+
+    With a `prefix` it serves another back end, and takes only the options that start so.
+    """
+
+    splits_gradients = True
+    counts_eigenvalues = False
+
+    def __init__(self, options: str | Options = "", prefix: str = "") -> None:
+        self.options, self._prefix = Options(options) if isinstance(options, str) else options, prefix
+        self._customised = self.options.has(f"{prefix}pc_type", f"{prefix}pc_factor_mat_solver_type")
+        if not (self._customised or petsc().Sys.hasExternalPackage("mumps")):
+            raise InputError(f"This PETSc was built without MUMPS. Configure it with --download-mumps. {INSTALL}")
+        self._single_precision = petsc().Sys.getVersion() >= (3, 25) and not self._customised
+        self._iterations, self._used = 0, False
+
+    def report(self) -> SolverReport:
+        if self._used and not self._prefix:
+            self.options.warn_of_unused()
+        return SolverReport("petsc-direct", team().size, self._iterations)
+
+    def starting_modes(self, problem: ShiftedProblem) -> Array:
+        return slepc_modes(self.options, 1e-5, problem)
+
+    def invert(self, system: System, accuracy: float) -> Inverse:
+        if system.is_error_norm or system.size == 0:
+            return invert_norm(system, accuracy)
+        petsc().garbage_cleanup()  # frees the factors that all ranks have dropped
+        self._used, rows = True, Rows.of(system)
+        single = self._single_precision and accuracy >= SINGLE_PRECISION_LIMIT
+        # Flat models fill in far less than the prediction, so only a hopeless size is refused on its word.
+        require_memory(solver_memory("petsc-direct", system.size, True, double=not single) * 0.7, system.size, CURE)
+        matrix, scale = rows.matrix(system, triangle=not self._customised)
+        for in_single in (True, False)[not single :]:
+            if solver := self._factorise(matrix, accuracy, in_single):
+                solve = partial(self._solve, solver, rows)
+                inverse = ScaledInverse(solve if system.is_complex else partial(in_pairs, solve), scale, system.is_complex)
+                if solver.getType() != "preonly" or solve_error(system, inverse) <= max(accuracy, 1e-4):
+                    return inverse
+                solver.destroy()
+            if in_single:
+                self._single_precision = False
+                require_memory(solver_memory("petsc-direct", system.size, True, double=True) * 0.5, system.size, CURE)
+        cure = "Check solver.petsc_options." if self.options.text else "Move the frequency a little."
+        raise SolveError(f"PETSc could not solve the system of {system.size:,} unknowns accurately. {cure}")
+
+    def _solve(self, solver: Any, rows: Rows, right_sides: Array) -> Array:
+        solutions = solve_columns(solver, rows, self.options, right_sides)
+        if solver.getType() != "preonly":
+            self._iterations = max(self._iterations, solver.getIterationNumber())
+        return solutions
+
+    def _factorise(self, matrix: Any, accuracy: float, single: bool) -> Any:
+        """The solver, or None if the matrix is singular in this precision."""
+        for spare in SPARE_PERCENT:
+            defaults: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky", "ksp_rtol": accuracy / 10}
+            defaults |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": spare}
+            if petsc().Sys.hasExternalPackage("metis"):
+                defaults["mat_mumps_icntl_7"] = 5
+            if single:
+                defaults["pc_precision"] = "single"
+            solver = petsc().KSP().create()
+            solver.setOptionsPrefix(self._prefix or None)
+            solver.setOperators(matrix)
+            try:
+                with self.options.defaults({self._prefix + k: v for k, v in defaults.items()}), self.options.explained():
+                    solver.setFromOptions()
+                    solver.setUp()
+            except (SolveError, InputError):
+                if not single:
+                    raise
+                return None  # this PETSc may lack MUMPS's single-precision library
+            if solver.pc.getFailedReason() == 0:
+                return solver
+            status = 0 if self._customised else solver.pc.getFactorMatrix().getMumpsInfog(1)
+            solver.destroy()
+            if status in _OUT_OF_MEMORY:
+                raise TooLargeError(f"MUMPS ran out of memory on {matrix.size[0]:,} unknowns. {CURE}")
+            if status not in _SHORT_OF_WORKSPACE:
+                break
+        return None

@@ -1,0 +1,97 @@
+"""A system's rows, shared among the ranks. Each keeps the rows of its own cells, and none sees the whole matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fem.operators.system import System
+from fem.parallel import Team
+from fem.solvers.columns import Operator
+from fem.solvers.petsc.library import petsc
+from mesh_tools.arrays import Array, IntArray, RealArray
+
+
+class Rows:
+    """PETSc gives each rank a range of rows. `order` lists the unknowns so, and `own` are this rank's."""
+
+    def __init__(self, owners: IntArray, team: Team) -> None:
+        self.team, self.order = team, np.argsort(owners, kind="stable")
+        self.counts = np.bincount(owners, minlength=team.size)
+        self.starts = np.concatenate([[0], np.cumsum(self.counts)])
+        self.own = self.order[self.starts[team.rank] : self.starts[team.rank + 1]]
+        self.place = np.empty(len(owners), petsc().IntType)
+        self.place[self.order] = np.arange(len(owners))
+        self.sizes = (len(self.own), len(owners))
+
+    @staticmethod
+    def of(system: System) -> "Rows":
+        """An unknown between ranks goes to the lowest of them."""
+        team = system.layout.team
+        owners = np.full(system.size + 1, team.size - 1, dtype=np.int32)
+        if team.size > 1:
+            from mpi4py import MPI
+
+            for block in system.layout.blocks(system.numbering):
+                owners[block.unknowns] = team.rank
+            team.communicator.Allreduce(MPI.IN_PLACE, owners, MPI.MIN)
+        return Rows(owners[:-1], team)
+
+    def whole(self, own: Array) -> Array:
+        """(unknowns, columns) from each rank's rows: the same to the last bit on all of them."""
+        if self.team.size == 1:
+            return own.copy()
+        ordered = np.empty((len(self.order), own.shape[1]), own.dtype)
+        self.team.communicator.Allgatherv(np.ascontiguousarray(own), (ordered, self.counts * own.shape[1]))
+        return ordered.take(self.place, axis=0)
+
+    def _own_rows(self, entries: sparse.coo_array, triangle: bool) -> sparse.csr_array:
+        """Sends the few entries on other ranks' rows to their owners."""
+        rows, columns, values = self.place[entries.row], self.place[entries.col], entries.data
+        if triangle:
+            rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
+        start, end = self.starts[self.team.rank : self.team.rank + 2]
+        kept = (rows >= start) & (rows < end)
+        foreign = [part[~kept] for part in (rows, columns, values)]
+        owners = np.searchsorted(self.starts, foreign[0], side="right") - 1
+        letters = self.team.communicator.alltoall([[p[owners == r] for p in foreign] for r in range(self.team.size)])
+        rows, columns, values = (
+            np.concatenate([part[kept], *(letter[index] for letter in letters)])
+            for index, part in enumerate((rows, columns, values))
+        )
+        return sparse.csr_array((values, (rows - int(start), columns)), self.sizes)
+
+    def matrix(self, system: System, *, triangle: bool) -> tuple[Any, RealArray]:
+        """The system as a PETSc matrix with a unit diagonal, and the scale that it took on both sides.
+
+        With `triangle` only the upper half is stored, which suits LDLᵀ alone.
+        """
+        part = system.lower()
+        diagonal = abs(self.team.sum(part.diagonal()))
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+        part.data *= scale[part.indices]
+        part.data *= scale.repeat(np.diff(part.indptr))
+        part = part.T if triangle else (part + sparse.tril(part, -1).T).tocsr()
+        if self.team.size > 1:
+            part = self._own_rows(part.tocoo(copy=False), triangle)
+        return sparse_matrix(part, self.sizes, triangle=triangle), scale
+
+
+def sparse_matrix(own_rows: sparse.csr_array, sizes: tuple[int, int], *, triangle: bool = False) -> Any:
+    library = petsc()
+    own_rows.sort_indices()
+    arrays = (*(part.astype(library.IntType, copy=False) for part in (own_rows.indptr, own_rows.indices)), own_rows.data)
+    if triangle:
+        matrix = library.Mat().createSBAIJ((sizes, sizes), 1, csr=arrays)
+    else:
+        matrix = library.Mat().createAIJ((sizes, sizes), csr=arrays)
+    matrix.setOption(library.Mat.Option.SYMMETRIC, True)
+    return matrix
+
+
+def in_pairs(solve: Operator, vectors: Array) -> Array:
+    """A real operator in complex arithmetic, with two real columns as the parts of each complex one."""
+    width = vectors.shape[1]
+    pairs = np.zeros((len(vectors), (width + 1) // 2), complex)
+    pairs.view(float)[:, :width] = vectors
+    return np.ascontiguousarray(solve(pairs)).view(float)[:, :width]
