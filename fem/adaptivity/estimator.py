@@ -86,6 +86,7 @@ class FieldErrors:
 
     def __init__(self, maxwell: Maxwell, layering: Layering, backend: Backend) -> None:
         self.maxwell, factors = maxwell, layering.unseen_factors(maxwell.layout)
+        self.factors = factors
         self.norms = (
             ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend),
             ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, backend),

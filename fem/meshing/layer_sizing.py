@@ -46,11 +46,11 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
 
 def static_layer(exposure: Exposure, radius: float, tolerance: float) -> Layer:
     """A real depth, beyond which a dipole of the model's `radius` has little of its energy left."""
-    left = min(settings.LAYER_SHARE * tolerance, 0.01)
-    first, depth = min(radius, exposure.cell_size), radius / left ** (1 / 3)
+    left = min(tolerance, 0.01)
+    first, depth = min(radius, 2 * exposure.cell_size), radius / left ** (1 / 3)
     sheets = int(1 + np.ceil(np.log(depth / first) / np.log(settings.STATIC_LAYER_GROWTH)))
     far = np.append(0, np.geomspace(first, depth, sheets))
-    depths = 0.9 * first * np.arange(sheets + 1)
+    depths = first / 2 * np.arange(sheets + 1)
     return Layer(exposure.front, tuple(depths.tolist()), tuple(far.tolist()), exposure.margin, left)
 
 

@@ -56,11 +56,11 @@ class Layer:
         shifts = np.interp(depths, self.depths, np.subtract(self.complex_depths, self.depths))
         return np.where(depths > self.margin, shifts, 0)[..., None] * self.front.normals(points)
 
-    def scaled(self, factor: float) -> "Layer":
-        if self.reflection is None:
+    def scaled(self, factor: float, *, stated: bool = False) -> "Layer":
+        if self.reflection is None and not stated:
             return self
         complex_depths = tuple(factor * depth for depth in self.complex_depths)
-        return replace(self, complex_depths=complex_depths, reflection=self.reflection**factor)
+        return replace(self, complex_depths=complex_depths, reflection=self.reflection and self.reflection**factor)
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ class Stretch:
     def __call__(self, points: RealArray) -> ComplexArray:
         return np.sum([layer(points) for layer in self.layers], axis=0)
 
-    def scaled(self, factor: float) -> "Stretch":
-        """With the complex depth of each automatic layer multiplied. Those that the user has sized stay as stated."""
-        return Stretch(tuple(layer.scaled(factor) for layer in self.layers))
+    def scaled(self, factor: float, *, stated: bool = False) -> "Stretch":
+        """With the complex depth of each automatic layer multiplied. With `stated`, the user's own too."""
+        return Stretch(tuple(layer.scaled(factor, stated=stated) for layer in self.layers))
 
     @property
     def reflection(self) -> float:

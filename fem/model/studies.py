@@ -17,6 +17,7 @@ _LINE_FREQUENCIES = list_of(FREQUENCY, "frequencies", 1, limits.MOST_LINE_POINTS
 _FREQUENCIES = list_of(FREQUENCY, "frequencies", 1, limits.MOST_POINTS, or_one=True)
 _ANGLES = list_of(ANGLE, "angles", 1, limits.MOST_ANGLES, or_one=True)
 _CONDUCTORS = list_of(SELECTOR, "conductors", 1, limits.MOST_CONDUCTORS, or_one=True)
+_SIDES = list_of(one_of("xmin", "xmax", "ymin", "ymax", "zmin", "zmax"), "sides", 0, 3, or_one=True)
 _METHOD = one_of("auto", "points")
 _EVERY_DEGREE = tuple(map(float, range(181)))
 
@@ -77,6 +78,7 @@ class FarfieldStudy(Table):
 
     frequency: Annotated[float, FREQUENCY, 'a frequency such as "2.4 GHz"']
     port: Annotated[int, whole(limits.MOST_PORTS), "the driven port, counted from 1"] = 1
+    symmetry: Annotated[tuple[str, ...] | None, _SIDES, "the sides whose pec walls are symmetry, not ground"] = None
 
 
 @dataclass(frozen=True, init=False)

@@ -10,18 +10,25 @@ from fem.adaptivity.layering import Base, Layering
 from fem.meshing import Domain, build_domain
 from fem.model import Case, Model
 from fem.results.result import Result
+from fem.solvers.automatic import suited_backend
 from fem.solvers.memory import predicted_memory
 from fem.solvers.selection import choose_backend
+from fem.studies.capacitance import Electrostatics
 from fem.studies.eigenmodes import Resonances
+from fem.studies.farfield import Antenna
 from fem.studies.line import Line
 from fem.studies.loop import Study, discretise, run_study, starting_order
 from fem.studies.options import Settings
+from fem.studies.scattering import Echo
 from fem.studies.sweep import Driven
 
 STUDIES: dict[str, Callable[[Model, Any], Study[Result]]] = {
     "eigenmodes": Resonances,
     "line": Line,
     "sweep": Driven,
+    "farfield": Antenna,
+    "scattering": Echo,
+    "capacitance": Electrostatics,
 }
 
 
@@ -69,4 +76,6 @@ def forecast(case: Case, domain: Domain) -> Forecast:
     maxwell = discretise(domain, orders, backend, not case.accuracy.adapt and case.accuracy.kind == "second")
     study = _largest(case)
     unknowns = study.unknowns(maxwell) if study else maxwell.space.size
-    return Forecast(len(orders), unknowns, predicted_memory(unknowns, not maxwell.is_lossless), backend.report().backend)
+    is_complex, name = not maxwell.is_lossless, case.solver.backend
+    name = suited_backend(unknowns, is_complex) if name == "auto" else name
+    return Forecast(len(orders), unknowns, predicted_memory(unknowns, is_complex, name), name)

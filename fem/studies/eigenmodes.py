@@ -6,6 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
+from fem.adaptivity.absorber_errors import open_mode_errors
 from fem.adaptivity.estimator import FieldErrors, bar, shares
 from fem.constants import C0, EPS0
 from fem.meshing import Domain, build_domain, lowest_resonance_guess
@@ -15,10 +16,12 @@ from fem.operators.maxwell import Maxwell, apply_terms
 from fem.results.eigenmodes import Eigenmodes
 from fem.results.run import Run
 from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
+from fem.solvers.open_modes import is_open, open_modes
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from mesh_tools.arrays import RealArray
+from mesh_tools.errors import InputError
 
 
 def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **options: Unpack[Options]) -> Eigenmodes:
@@ -61,6 +64,13 @@ class Resonances:
         near = self.near and 2 * np.pi * self.near / C0
         shift = self.shift or -self._guess(step.maxwell) / 10
         accuracy = step.accuracy if step.layering else min(step.accuracy, 1e-8)
+        if is_open(step.maxwell.domain):
+            if not near:
+                raise InputError(
+                    "eigenmodes.near is missing. An open model has no lowest mode to count from, since its radiation "
+                    "reaches down to DC. Add a frequency near the resonances that you want."
+                )
+            return open_modes(step.maxwell, step.backend, self.count, near=near, accuracy=accuracy)
         pairs = cavity_modes(step.maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
         self.shift = pairs.shift
         return pairs
@@ -78,6 +88,9 @@ class Resonances:
         magnetic, electric = (part / slope for part in estimator.energies(errors))
         elements = bar((magnetic - electric).sum(axis=0), (magnetic + electric).sum(axis=0))
         budget = {"elements": elements, "geometry": maxwell.domain.geometry_error + 0 * elements, "solver": pairs.errors}
+        if is_open(maxwell.domain):
+            budget |= open_mode_errors(estimator, wavenumbers, vectors, errors)
+            elements = budget["elements"]
         own = np.sum(list(budget.values()), axis=0) + 1e-13
         bars = _sorted_bars(wavenumbers.real, own)[pairs.wanted]
         # A neighbour matters as far as it could change places with a wanted mode.

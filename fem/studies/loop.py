@@ -8,6 +8,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from fem.adaptivity.absorber_errors import strengthened, strengthening
 from fem.adaptivity.estimator import Shares
 from fem.adaptivity.layering import Base, Layering
 from fem.adaptivity.planner import Planner
@@ -27,7 +28,8 @@ R_co = TypeVar("R_co", covariant=True)
 
 AIM = 0.65  # of the tolerance: a pass that just misses costs another
 LARGEST_STEP = 60.0  # the most by which one plan is trusted to cut the error
-LARGEST_GROWTH = 5.0  # of the unknowns, in one pass
+LARGEST_GROWTH = 7.0  # of the work, in one pass
+ABSORBER_SHARE = 0.2  # of the tolerance; above it, the layers are made deeper
 MOST_PASSES = 30
 PATIENCE = 4  # passes without a better bar
 DEFAULT_FIXED_ORDER = 2
@@ -105,6 +107,7 @@ class _Loop(Generic[R]):
         self.backend = choose_backend(settings.solver.backend, settings.solver.petsc_options)
         self.limit = settings.accuracy.max_unknowns or np.inf
         self.passes: list[Pass] = []
+        self.layer_strength = 1.0
         self.best: tuple[Outcome[R], Pass, Maxwell, Adaptation | None] | None = None
         self.meshing_tolerance, self.clock = self.tolerance, time.perf_counter()
 
@@ -147,13 +150,15 @@ class _Loop(Generic[R]):
                 break
         while self.study.is_too_coarse(maxwell) and self.study.unknowns(maxwell) <= self.limit:
             maxwell = self.discretise(adaptation := adaptation.uniformly_finer())
+        if self.layer_strength > 1:
+            maxwell = self.discretise(adaptation := strengthened(adaptation, self.layer_strength))
         self.refuse_if_too_large(maxwell)
         return adaptation, maxwell
 
     def refine(self, adaptation: Adaptation, shares: Shares, goal: float) -> tuple[Adaptation, Maxwell] | None:
         """The next pass, or None if `max_unknowns` leaves no room for one."""
         planner, present = Planner(adaptation.layering, adaptation.orders, shares), self.passes[-1].unknowns
-        growth = min(max(LARGEST_GROWTH, 20_000 / present), self.limit / present)
+        growth = min(max(LARGEST_GROWTH, 50_000 / present), self.limit / present)
         while growth > 1.05:
             plan = team().broadcast(planner.plan(goal, growth))
             finer = refined(adaptation.layering, plan)
@@ -173,10 +178,13 @@ class _Loop(Generic[R]):
             if stalled or len(self.passes) == MOST_PASSES:
                 return "the error no longer falls"
             curable = outcome.shares.errors.sum(axis=0).max()
-            geometry = outcome.budget.get("geometry", 0)
+            geometry, absorber = (outcome.budget.get(cause, 0) for cause in ("geometry", "absorber"))
             if geometry > 0.3 * self.tolerance and curable < 10 * geometry and self.meshing_tolerance > 1e-10:
                 self.meshing_tolerance *= 0.05 * self.tolerance / geometry
                 adaptation, maxwell = self.start(adaptation)
+            elif absorber > ABSORBER_SHARE * self.tolerance and curable < 10 * absorber and self.layer_strength < 20:
+                self.layer_strength *= (factor := strengthening(absorber, 0.05 * self.tolerance))
+                maxwell = self.discretise(adaptation := strengthened(adaptation, factor))
             elif outcome.adjusted and curable < AIM * self.tolerance:
                 maxwell = self.discretise(adaptation)
             else:

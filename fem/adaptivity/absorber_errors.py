@@ -1,0 +1,77 @@
+"""The error that an automatic absorbing layer's finite depth leaves.
+
+What returns from its back is exp(−x) with x proportional to the depth, so the result's slope against ln(depth) is x
+times the error. The layer's own elements add to that slope; their error is counted elsewhere.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fem.adaptivity.estimator import FieldErrors, bar
+from fem.adaptivity.refinement import Adaptation
+from fem.operators.absorber import depth_slope, in_layers
+from fem.operators.form import product
+from fem.operators.maxwell import Maxwell, apply_terms
+from fem.solvers.reduced import Response
+from mesh_tools.arrays import Array, RealArray
+
+ELEMENT_SLOPE = 4.0  # the least slope that the layer's elements are let off, over their error
+COLUMNS = 16  # applied at a time
+
+
+def absorber_error(slopes: Array, layer_elements: Array | float) -> RealArray:
+    """From a result's slopes, and the estimated error of the layers' elements; both relative to a full reflection."""
+    unexplained = np.maximum(abs(slopes) - ELEMENT_SLOPE * layer_elements, 1e-300)
+    return unexplained / np.maximum(-np.log(unexplained), 1)
+
+
+def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
+    """(frequencies): the largest slope of an entry of S."""
+    count, size, driven = response.coefficients.shape
+    slopes = np.zeros((count, driven, driven), complex)
+    if terms := depth_slope(maxwell):
+        directions, mix = np.eye(size), response.coefficients
+        if count * driven < size / 2:
+            directions, mix = np.hstack(mix), np.eye(count * driven).reshape(-1, count, driven).swapaxes(0, 1)
+        vectors = response.basis.expand(directions)
+        for term in terms:
+            pieces = np.array_split(vectors, -(-vectors.shape[1] // COLUMNS), axis=1)
+            projected = np.hstack([product(vectors.T, term.form @ piece) for piece in pieces])
+            weights = np.array([2 * k * term.weight(k) for k in response.wavenumbers])
+            slopes += weights[:, None, None] * (mix.swapaxes(1, 2) @ projected @ mix)
+    return abs(slopes).max(axis=(1, 2))
+
+
+def open_mode_errors(
+    estimator: FieldErrors, wavenumbers: Array, vectors: Array, errors: Sequence[Array]
+) -> dict[str, RealArray]:
+    """The relative error in complex resonances, δk = −xᵀ δA x / xᵀ A′(k) x, from the elements and from the layers."""
+    maxwell, layer = estimator.maxwell, in_layers(estimator.maxwell)
+    above, below = (apply_terms(maxwell.terms[1:], wavenumbers * (1 + step), vectors) for step in (1e-4, -1e-4))
+    slope = abs((vectors * (above - below)).sum(axis=0)) / 2e-4
+    magnetic, electric = (part / slope for part in estimator.energies(errors))
+    layers = (magnetic + electric)[layer].sum(axis=0)
+    inside = bar((magnetic - electric)[~layer].sum(axis=0), (magnetic + electric)[~layer].sum(axis=0))
+    found = {"elements": inside + layers}
+    if terms := depth_slope(maxwell):
+        # A full reflection would move k by about its own damping, or more if the mode is trapped.
+        slopes = abs((vectors * apply_terms(terms, wavenumbers, vectors)).sum(axis=0)) / slope
+        full = np.maximum(abs(wavenumbers.imag / wavenumbers), 10 * slopes) + 1e-100
+        found["absorber"] = full * absorber_error(slopes / full, layers / full)
+    return found
+
+
+def strengthening(error: float, goal: float) -> float:
+    """The factor on the layers' depth that should bring their error down to the goal."""
+    return float(np.clip(np.log(goal) / np.log(min(error, 0.5)), 1.3, 3))
+
+
+def strengthened(adaptation: Adaptation, factor: float) -> Adaptation:
+    """The same mesh and orders, with deeper layers."""
+    base = adaptation.layering.base
+    assert base.domain.stretch
+    stretch = base.domain.stretch.scaled(factor)
+    base = replace(base, domain=replace(base.domain, stretch=stretch, layer_reflection=stretch.reflection))
+    return replace(adaptation, layering=replace(adaptation.layering, base=base))

@@ -1,0 +1,42 @@
+"""How the operator changes with the depth of the absorbing layers. A true answer does not depend on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fem.meshing.stretch import Stretch
+from fem.operators.form import Form
+from fem.operators.maxwell import Maxwell, Term
+from mesh_tools.arrays import BoolArray
+
+STEP = 1e-3  # of the finite difference, in the logarithm of the depth
+
+
+def in_layers(maxwell: Maxwell) -> BoolArray:
+    """Which cells lie in an absorbing layer."""
+    return np.isin(maxwell.domain.mesh.cell_tags, maxwell.domain.layer_tags)
+
+
+def layer_part(form: Form, stretch: Stretch) -> Form:
+    """The form on its cells or faces in the layers alone, with this stretch."""
+    simplices = form.layout.simplices
+    assert simplices.displacement is not None
+    moved = simplices.displacement.any(axis=1)[simplices.cells].any(axis=1)
+    stretched = replace(simplices, displacement=stretch(simplices.points))
+    return replace(form, layout=replace(form.layout, simplices=stretched, owns=form.layout.owns & moved))
+
+
+def layer_terms(maxwell: Maxwell, stretch: Stretch) -> list[Term]:
+    return [replace(term, form=layer_part(term.form, stretch)) for term in maxwell.terms]
+
+
+def depth_slope(maxwell: Maxwell) -> list[Term]:
+    """Terms that add up to dA / d ln(depth) of the automatic layers; none if there are none."""
+    stretch = maxwell.domain.stretch
+    if stretch is None or stretch.reflection == 0:
+        return []
+    return [
+        Term(term.form, lambda k, weight=term.weight, sign=sign: sign * weight(k) / STEP)  # type: ignore[misc]
+        for sign in (1, -1)
+        for term in layer_terms(maxwell, stretch.scaled(np.exp(sign * STEP / 2)))
+    ]

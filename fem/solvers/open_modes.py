@@ -1,0 +1,163 @@
+"""Resonances of an open model, by block Davidson iteration with a shifted inverse.
+
+An absorbing layer has modes of its own. They live in it and move with its depth, while a true resonance does neither;
+so the layers' part of the operator, and its slope against the depth, are projected on the basis too.
+"""
+
+import numpy as np
+
+from fem.constants import C0
+from fem.meshing.domain import Domain
+from fem.operators.absorber import STEP, layer_terms
+from fem.operators.maxwell import Maxwell, Term
+from fem.operators.walls import is_metal
+from fem.results.units import format_frequency
+from fem.solvers.backend import ROUGH, Backend, Inverse
+from fem.solvers.eigenpairs import Eigenpairs
+from fem.solvers.resolvent import new_directions
+from mesh_tools.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from mesh_tools.errors import InputError
+
+LEAST_Q = 1.0
+REACH = 3.0  # the ratio of frequencies, either way from `near`, within which modes are sought
+MOST_SENSITIVITY = 0.1  # |d ln k / d ln depth| of a true resonance, however coarse the layer's elements
+SPARE = 2  # modes followed beyond those asked for, so that a nearer one can overtake
+LEAST_ITERATIONS, ITERATIONS_PER_SHIFT, MOST_ITERATIONS = 3, 12, 48
+
+
+def is_open(domain: Domain) -> bool:
+    """Whether power leaves through a layer, or through a wall that is no metal."""
+    return domain.stretch is not None or any(w.kind != "pmc" and not is_metal(w) for w in domain.walls.values())
+
+
+def _weights(terms: list[Term], wavenumbers: ComplexArray) -> ComplexArray:
+    return np.array([[term.weight(k) for k in wavenumbers] for term in terms], dtype=complex)
+
+
+class _Search:
+    """`projected` holds each term on the basis, then each one's part in the layers, then that in deeper layers."""
+
+    def __init__(self, maxwell: Maxwell, backend: Backend, near: float) -> None:
+        self.maxwell, self.backend, self.near, self.terms = maxwell, backend, near, maxwell.terms
+        self.forms = [term.form for term in self.terms]
+        if stretch := maxwell.domain.stretch:
+            deeper = stretch.scaled(1 + STEP, stated=True)
+            self.forms += [term.form for each in (stretch, deeper) for term in layer_terms(maxwell, each)]
+        self.basis = np.zeros((maxwell.space.size, 0), complex)
+        self.projected = np.zeros((len(self.forms), 0, 0), complex)
+        self.inverse: Inverse
+        self.shift: complex = near
+
+    def move_shift(self, shift: complex) -> None:
+        self.__dict__.pop("inverse", None)  # frees the old factors first
+        self.inverse, self.shift = self.backend.invert(self.maxwell.system(shift), ROUGH), shift
+
+    def add(self, vectors: ComplexArray) -> None:
+        if count := (new := new_directions(self.basis, vectors)).shape[1]:
+            self.basis = np.hstack([self.basis, new])
+            border = np.array([self.basis.T @ (form @ new) for form in self.forms])
+            self.projected = np.block([[self.projected, border[:, :-count]], [border.swapaxes(1, 2)]])
+
+    def restart(self, coefficients: ComplexArray) -> None:
+        mix = np.linalg.qr(coefficients)[0]
+        self.basis, self.projected = self.basis @ mix, mix.T @ self.projected @ mix
+
+    def power_step(self, vectors: ComplexArray) -> ComplexArray:
+        return self.inverse.solve(self.terms[1].form @ vectors)
+
+    def ritz_pairs(self) -> tuple[ComplexArray, ComplexArray]:
+        """With k = shift (1 + t), and each weight taken as a parabola in t: exact for all but a conductor's."""
+        below, here, above = _weights(self.terms, self.shift * np.array([0.9, 1, 1.1])).T
+        matrices = self.projected[: len(self.terms)]
+        constant, linear, square = (
+            np.tensordot(part, matrices, 1) for part in (here, (above - below) / 0.2, (above + below - 2 * here) / 0.02)
+        )
+        size = len(constant)
+        if len(self.terms) == 2:  # linear in k² = shift² (1 + 2t + t²)
+            inverses, vectors = np.linalg.eig(-np.linalg.solve(constant, square))
+            return self.shift * np.sqrt(1 + 1 / (inverses + 1e-100)), vectors
+        top = -np.linalg.solve(constant, np.hstack([linear, square]))
+        inverses, vectors = np.linalg.eig(np.vstack([top, np.eye(size, 2 * size)]))
+        return self.shift * (1 + 1 / (inverses + 1e-100)), vectors[:size]
+
+    def energies(self, vectors: ComplexArray) -> ComplexArray:
+        """(1 or 3, terms, modes)."""
+        return (vectors * (self.projected @ vectors)).sum(axis=1).reshape(-1, len(self.terms), vectors.shape[1])
+
+    def slopes(self, wavenumbers: ComplexArray, energies: ComplexArray) -> ComplexArray:
+        """xᵀ k A′(k) x."""
+        change = _weights(self.terms, wavenumbers * (1 + 1e-6)) - _weights(self.terms, wavenumbers * (1 - 1e-6))
+        return (change * energies[0]).sum(axis=0) / 2e-6
+
+    def is_resonance(self, wavenumbers: ComplexArray, vectors: ComplexArray) -> BoolArray:
+        damping, ratio = wavenumbers.imag / abs(wavenumbers), wavenumbers.real / self.near
+        sharp = (2 * LEAST_Q * abs(wavenumbers.imag) < wavenumbers.real) & (ratio > 1 / REACH) & (ratio < REACH)
+        energies = self.energies(vectors)
+        if len(energies) == 1:
+            return sharp
+        moved = (_weights(self.terms, wavenumbers) * (energies[2] - energies[1])).sum(axis=0) / STEP
+        sensitivity = abs(moved / self.slopes(wavenumbers, energies))
+        # A guide's layer has sharp modes above each cutoff, which move by no more than their damping.
+        lives_there = (abs(energies[1, 1]) > 0.5 * abs(energies[0, 1])) & (sensitivity > 0.3 * abs(damping))
+        return sharp & (sensitivity < MOST_SENSITIVITY) & ~lives_there
+
+    def corrected(
+        self, wavenumbers: ComplexArray, vectors: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray, RealArray]:
+        """The roots of xᵀ A(k) x, the preconditioned residuals, and the relative error in k that each predicts."""
+        energies, fields = self.energies(vectors), self.basis @ vectors
+        for _ in range(2):
+            slopes = self.slopes(wavenumbers, energies)
+            wavenumbers = wavenumbers * (1 - (_weights(self.terms, wavenumbers) * energies[0]).sum(axis=0) / slopes)
+        rows = _weights(self.terms, wavenumbers)
+        residuals = sum((row * (term.form @ fields) for term, row in zip(self.terms, rows, strict=True)), np.zeros(1))
+        corrections = self.inverse.solve(residuals)
+        # The products' phases would cancel by chance, so take the size of each.
+        return wavenumbers, corrections, abs(residuals * corrections).sum(axis=0) / abs(slopes)
+
+
+def _followed(order: IntArray, resonant: BoolArray, count: int) -> IntArray:
+    """The nearest resonances, then the nearest other pairs, which may yet turn into some."""
+    found = order[resonant[order]][: count + SPARE]
+    return np.concatenate([found, order[~resonant[order]][: count + SPARE + 1 - len(found)]])
+
+
+def open_modes(maxwell: Maxwell, backend: Backend, count: int, *, near: float, accuracy: float) -> Eigenpairs:
+    """The `count` resonances nearest to the wavenumber `near` in the complex plane, to a relative `accuracy`."""
+    search, block = _Search(maxwell, backend, near), count + SPARE + 1
+    search.move_shift(near * (1 - 1e-3j))  # off the axis, on which a trapped mode may lie
+    noise = np.random.default_rng(0).standard_normal((maxwell.space.size, block)) * 0.1 ** maxwell.space.levels[:, None]
+    vectors = search.power_step(noise + 0j)
+    for _ in range(3):
+        # The static fields all have the eigenvalue −1 / shift² of a power step, which this sum removes.
+        vectors = new_directions(search.basis[:, :0], search.power_step(vectors) + vectors / search.shift**2)
+        search.add(vectors)
+    settled = 0
+    for iteration in range(1, MOST_ITERATIONS):
+        values, vectors = search.ritz_pairs()
+        order, resonant = np.argsort(abs(values - near), kind="stable"), search.is_resonance(values, vectors)
+        followed = _followed(order, resonant, count)
+        wavenumbers, corrections, errors = search.corrected(values[followed], vectors[:, followed])
+        found, distances = min(count, int(resonant.sum())), abs(wavenumbers - near) / near
+        # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
+        goals = np.maximum(accuracy * np.clip(30 * abs(wavenumbers.imag / wavenumbers.real), 1e-3, 1), 1e-13)
+        rivals = distances - 10 * errors < distances[:found].max(initial=0)
+        goals[found:] = np.where(rivals, 1e-4, np.inf)[found:]
+        settled = int((errors <= goals)[:found].sum())
+        patient = iteration < ITERATIONS_PER_SHIFT
+        if settled == count and iteration >= LEAST_ITERATIONS and ((errors <= goals).all() or not patient):
+            rising = np.argsort(wavenumbers[:count].real, kind="stable")
+            return Eigenpairs(
+                wavenumbers[rising], search.basis @ vectors[:, followed[rising]], errors[rising], slice(0, count)
+            )
+        if search.basis.shape[1] > 12 * block:
+            search.restart(vectors[:, np.union1d(followed, order[: 4 * block])])
+        search.add(
+            corrections[:, (errors > goals) | (np.arange(len(errors)) >= found) | (iteration < LEAST_ITERATIONS)]
+        )
+        if iteration % ITERATIONS_PER_SHIFT == 0 and settled < found:
+            search.move_shift(wavenumbers[(errors / goals)[:found].argmax()] * (1 - 1e-2j))
+    raise InputError(
+        f"eigenmodes.count = {count}, but only {settled} resonances with a Q above {LEAST_Q:g} were found around "
+        f"{format_frequency(near * C0 / (2 * np.pi))}. Lower the count, or move eigenmodes.near."
+    )

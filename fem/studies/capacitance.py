@@ -1,0 +1,230 @@
+"""Maxwell's capacitance matrix: C_ij = ε₀ ∫ ∇φ_i · ε ∇φ_j, where φ_i is 1 V on conductor i and 0 on all other metal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from fem.adaptivity.estimator import ErrorNorm, bar, shares
+from fem.constants import EPS0
+from fem.elements.geometry import Simplices
+from fem.elements.layout import Numbering
+from fem.elements.space import vertex_classes
+from fem.meshing import Domain, Wall, build_domain
+from fem.meshing.stretch import Plane
+from fem.model import CapacitanceStudy, Model
+from fem.model.messages import shown
+from fem.operators.absorber import STEP, in_layers, layer_part
+from fem.operators.form import Form
+from fem.operators.maxwell import Maxwell
+from fem.operators.open_space import escaping_flux
+from fem.operators.system import System
+from fem.results.capacitance import Capacitance
+from fem.results.run import Run
+from fem.studies.loop import Outcome, Step, run_study
+from fem.studies.options import Options, Settings
+from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.errors import InputError
+from mesh_tools.geometry import edge_lengths
+from mesh_tools.lagrange import lattice
+
+KEY = "capacitance.conductors"
+CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carries current has one potential
+MOST_CORRECTIONS = 12
+DEPTH_POWER = 2  # the truncation falls at least as this power of the open space's size
+ELEMENT_SLOPE = 2.0  # as in absorber_errors
+
+
+def capacitance(model: Model, conductors: str | Sequence[str], **options: Unpack[Options]) -> Capacitance:
+    """The matrix between the conductors, one selector each. All other metal is ground, as is infinity."""
+    return run_study(Electrostatics(model, CapacitanceStudy(conductors=conductors)), Settings.of(options))
+
+
+def _vertices(domain: Domain, tags: Sequence[int]) -> IntArray:
+    return np.unique(domain.mesh.triangles[np.isin(domain.mesh.triangle_tags, tags)])
+
+
+def _open_walls(domain: Domain) -> list[int]:
+    """The tags of the faces beyond which space goes on in all three directions. Between two walls no flux escapes."""
+    fronts = [layer.front for layer in domain.stretch.layers] if domain.stretch else []
+    axes = {axis for front in fronts for axis in ([front.axis] if isinstance(front, Plane) else range(3))}
+    absorbing = [tag for tag, wall in domain.walls.items() if wall.kind == "absorbing"]
+    return [*absorbing, *(domain.layer_back if len(axes) == 3 else ())]
+
+
+def _curvature_radii(simplices: Simplices) -> RealArray:
+    """Of each cell, from its size and its bulge; zero if it is straight."""
+    radii, curved = np.zeros(len(simplices.cells)), np.flatnonzero(simplices.is_curved)
+    order, nodes = simplices.nodes(curved)
+    corners = simplices.points[simplices.cells[curved]]
+    bulges = np.linalg.norm(nodes - lattice(order) / order @ corners, axis=2).max(axis=1, initial=1e-300)
+    size = np.ptp(simplices.points, axis=0).max()
+    radii[curved] = np.minimum(edge_lengths(corners).mean(axis=1) ** 2 / 8, size * bulges) / bulges
+    return radii
+
+
+class Electrostatics:
+    name = "capacitance"
+
+    def __init__(self, model: Model, asked: CapacitanceStudy) -> None:
+        self.model, self.conductors = model, asked.conductors
+        self.open_walls: list[int] = []
+
+    def mesh(self, tolerance: float, fixed: bool) -> Domain:
+        select = [(KEY, (word,)) for word in self.conductors]
+        domain = build_domain(self.model, band=(0, 0), tolerance=tolerance, select=select, fixed=fixed)
+        self.open_walls = _open_walls(domain)
+        walls = {
+            tag: Wall("pec" if wall.kind in CONDUCTING and tag not in domain.layer_back else "pmc")
+            for tag, wall in domain.walls.items()
+        }
+        media = {
+            tag: replace(medium, permittivity=medium.permittivity.real + 0j, permeability=np.eye(3) + 0j)
+            for tag, medium in domain.media.items()
+        }
+        if any(np.linalg.eigvalsh(medium.permittivity.real).min() <= 0 for medium in media.values()):
+            raise InputError("capacitance needs every material's eps to be positive. Give the static permittivity.")
+        self._check(domain := replace(domain, walls=walls, media=media))
+        return domain
+
+    def _check(self, domain: Domain) -> None:
+        metal = {tag for tag, wall in domain.walls.items() if wall.kind == "pec"}
+        ground = _vertices(domain, list(metal.difference(*domain.selections)))
+        own = [_vertices(domain, tags) for tags in domain.selections]
+        for index, (word, tags) in enumerate(zip(self.conductors, domain.selections, strict=True)):
+            where = f"{KEY}: {shown(word)}"
+            if not metal.issuperset(tags):
+                raise InputError(f"{where} is not metal. Name a metal solid, a metal sheet or a pec face.")
+            if np.isin(own[index], _vertices(domain, domain.layer_front)).any():
+                raise InputError(f"{where} reaches the pml, which makes it endless. Leave a gap, or make it ground.")
+            for other in range(index):
+                if np.isin(own[index], own[other]).any():
+                    raise InputError(
+                        f"{where} touches {shown(self.conductors[other])}, so they cannot differ in potential. "
+                        "Leave a gap between them."
+                    )
+        for word, vertices in zip(self.conductors, own, strict=True):
+            if np.isin(vertices, ground).any():
+                raise InputError(
+                    f"{KEY}: {shown(word)} touches other metal, which is ground. Leave a gap, or give the faces that "
+                    'it touches a boundary of type = "pmc": outer faces are pec unless named.'
+                )
+        if len(own) == 1 and len(ground) == 0 and not self.open_walls:
+            raise InputError(
+                f"{KEY}: {shown(self.conductors[0])} is the only metal, so it holds no charge. "
+                "Add a ground, or open the model with a pml."
+            )
+
+    def _numberings(self, maxwell: Maxwell) -> tuple[Numbering, Numbering]:
+        """The scalars that vanish on metal; and the same, followed by each conductor's potential."""
+        space, vertices = maxwell.space, len(maxwell.layout.simplices.points)
+        held = space.fixed[:vertices] | ~maxwell.layout.touched()[:vertices]
+        parts = vertex_classes(vertices, maxwell.layout.slots.topology.edges)
+        held |= ~np.isin(parts, parts[held])  # a part without metal has no field
+        free = space.scalars(Numbering.of(~held).unknown)
+        unknown = free.unknown.copy()
+        for index, tags in enumerate(maxwell.domain.selections):
+            unknown[_vertices(maxwell.domain, tags)] = free.size + index
+        return free, Numbering(unknown, free.size + len(self.conductors), free.extra)
+
+    def unknowns(self, maxwell: Maxwell) -> int:
+        return self._numberings(maxwell)[0].size
+
+    def is_too_coarse(self, maxwell: Maxwell) -> bool:
+        return False
+
+    def _escape(self, maxwell: Maxwell, test: Numbering, depth: float = 1.0) -> RealArray:
+        """The open walls' `escaping_flux`, with the layers' depth multiplied."""
+        if not self.open_walls:
+            return np.zeros((test.size, 1))
+        domain, faces = maxwell.domain, maxwell.faces(self.open_walls)
+        charged = domain.mesh.points[_vertices(domain, [tag for tags in domain.selections for tag in tags])]
+        centre = (charged.min(axis=0) + charged.max(axis=0)) / 2
+        for axis, place in _symmetry_planes(maxwell, self.open_walls):
+            centre[axis] = place
+        permittivity = np.linalg.det(maxwell.permittivity[faces.cells]) ** (1 / 3)
+        displacement = domain.stretch.scaled(depth)(domain.mesh.points) if domain.stretch else None
+        return escaping_flux(faces.layout, test, permittivity, centre, displacement)
+
+    def solve(self, step: Step) -> Outcome[Capacitance]:
+        maxwell, count = step.maxwell, len(self.conductors)
+        free, whole = self._numberings(maxwell)
+        form, escape = Form(maxwell.layout, "value", maxwell.permittivity, whole, whole), self._escape(maxwell, whole)
+        system = System(((1.0, form.on(free, free)),), real=True, definite=True)
+        inverse, leak = step.backend.invert(system, 1e-3), escape[: free.size]
+        spread = inverse.solve(leak) if self.open_walls else leak
+
+        potentials = np.vstack([np.zeros((free.size, count)), np.eye(count)])
+        for _ in range(MOST_CORRECTIONS):
+            charges = (form @ potentials).real + escape @ (escape.T @ potentials)
+            corrections = inverse.solve(-charges[: free.size])
+            corrections = corrections - spread @ (leak.T @ corrections) / (1 + leak.T @ spread)  # Sherman–Morrison
+            energies = potentials.T @ charges
+            solver = (abs((corrections * charges[: free.size]).sum(axis=0)) / _sizes(energies)).max()
+            if solver < min(0.01 * step.accuracy, 1e-8):
+                break
+            potentials[: free.size] += corrections
+        del inverse
+        result = partial(self._result, EPS0 * (energies + energies.T) / 2)
+        if step.layering is None:
+            return Outcome(partial(result, None))
+
+        # The energy's error is the error's energy, so that of C_ij is at most the geometric mean of C_ii's and C_jj's.
+        factors, sizes = step.layering.unseen_factors(maxwell.layout), _sizes(energies)
+        norm = ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, step.backend)
+        residuals = (form.on(norm.numbering) @ potentials).real
+        residuals += self._escape(maxwell, norm.numbering) @ (escape.T @ potentials)
+        cells = norm.energies(norm.errors(residuals)) / sizes
+        highest = Numbering(np.where(maxwell.layout.slots.excess == 0, free.unknown, -1), whole.size)
+        gains = norm.form.on(highest, highest).cell_energies(potentials) * factors[:, None] / sizes
+        elements = bar(cells.sum(axis=0), cells.sum(axis=0))
+        budget = {"elements": elements, "geometry": self._geometry(maxwell, form, potentials, sizes)}
+        if maxwell.domain.stretch:
+            slopes = abs(self._depth_slopes(maxwell, form, potentials)) / sizes
+            budget["absorber"] = (
+                np.maximum(slopes - ELEMENT_SLOPE * cells[in_layers(maxwell)].sum(axis=0), 0) / DEPTH_POWER
+            )
+        budget["solver"] = np.full(count, solver + 1e-13)
+        bars = np.sum(list(budget.values()), axis=0)
+        causes = {cause: part.max() for cause, part in budget.items()}
+        return Outcome(partial(result, float(bars.max())), bars, causes, shares(cells, gains, elements + 1e-30))
+
+    def _depth_slopes(self, maxwell: Maxwell, volume: Form, potentials: RealArray) -> RealArray:
+        """Of each energy, against the logarithm of the layers' depth."""
+        assert maxwell.domain.stretch
+        energies = []
+        for depth in np.exp([STEP / 2, -STEP / 2]):
+            inside = potentials * (layer_part(volume, maxwell.domain.stretch.scaled(depth)) @ potentials).real
+            energies.append(inside.sum(axis=0) + (self._escape(maxwell, volume.test, depth)[:, 0] @ potentials) ** 2)
+        return (energies[0] - energies[1]) / STEP
+
+    def _geometry(self, maxwell: Maxwell, volume: Form, potentials: RealArray, sizes: RealArray) -> RealArray:
+        """A surface that is off by δ times its radius changes the energy by δ × radius × E / V: a thin gap magnifies."""
+        simplices = maxwell.layout.simplices
+        if simplices.curvature is None:
+            return np.full(len(sizes), maxwell.domain.geometry_error)
+        energies = volume.cell_energies(potentials)
+        volumes = abs(np.linalg.det(simplices.chords(np.arange(len(energies)))[:, 0])) / 6
+        fields = np.sqrt(energies / (volumes * np.linalg.det(maxwell.permittivity) ** (1 / 3))[:, None])
+        radii = _curvature_radii(simplices) * ~in_layers(maxwell)
+        return maxwell.domain.geometry_error * (1 + 2 * radii @ (energies * fields) / sizes)
+
+    def _result(self, matrix: RealArray, error: float | None, run: Run) -> Capacitance:
+        return Capacitance(conductors=self.conductors, matrix=matrix, error=error, run=run)
+
+
+def _symmetry_planes(maxwell: Maxwell, open_walls: Sequence[int]) -> list[tuple[int, float]]:
+    """The axis and place of each wall that runs out to the open ones. With its image, the charge is centred on it."""
+    mesh = maxwell.domain.mesh
+    sides = np.isin(mesh.triangle_tags, [tag for tag in maxwell.domain.walls if tag not in open_walls])
+    reaching = np.isin(mesh.triangles, _vertices(maxwell.domain, open_walls)).any(axis=1)
+    corners = mesh.points[mesh.triangles[sides & reaching]]
+    flat = np.ptp(corners, axis=1) < 1e-6 * np.ptp(mesh.points)
+    return [(axis, corners[flat[:, axis], 0, axis].mean()) for axis in range(3) if flat[:, axis].any()]
+
+
+def _sizes(energies: RealArray) -> RealArray:
+    """What each conductor's error is relative to: its own capacitance, unless it has none."""
+    return np.maximum(energies.diagonal(), 1e-9 * energies.max() + 1e-300)
