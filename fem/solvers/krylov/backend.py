@@ -6,7 +6,7 @@ from fem.solvers.backend import Backend, Inverse
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import DirectBackend
 from fem.solvers.krylov.gmres import gmres
-from fem.solvers.krylov.multigrid import Multigrid
+from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import fits, solver_memory
 from mesh_tools.arrays import Array
@@ -36,9 +36,10 @@ class KrylovBackend:
         if is_worth_factorising(system, accuracy, self._direct):
             return self._direct.invert(system, accuracy)
         multigrid = Multigrid(system, self._direct)
+        tolerance = RESIDUAL_SHARE * accuracy
 
         def solve(right_sides: Array) -> Array:
-            solutions, iterations = gmres(multigrid.apply, multigrid.precondition, right_sides, accuracy)
+            solutions, iterations = gmres(multigrid.apply, multigrid.precondition, right_sides, tolerance)
             self._iterations = max(self._iterations, iterations, multigrid.inner_iterations)
             return solutions
 

@@ -31,7 +31,9 @@ class Patch:
 def _incidence(rows: IntArray, columns: int) -> sparse.csr_array:
     """Each row shares a weight of 1 among the columns that it lists."""
     count, width = rows.shape
-    return sparse.csr_array((np.full(rows.size, 1 / width), rows.ravel(), np.arange(count + 1) * width), (count, columns))
+    return sparse.csr_array(
+        (np.full(rows.size, 1 / width), rows.ravel(), np.arange(count + 1) * width), (count, columns)
+    )
 
 
 def _colours(neighbours: sparse.csr_array) -> IntArray:

@@ -1,7 +1,6 @@
 """The banded back end through PETSc: WBRA narrows the band, and PETSc's LU keeps that order."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +8,7 @@ from scipy import sparse
 from fem.operators.system import System
 from fem.parallel import Team
 from fem.results.run import SolverReport
-from fem.solvers.backend import SolveError, ShiftedProblem
+from fem.solvers.backend import ShiftedProblem, SolveError
 from fem.solvers.banded import BandedBackend
 from fem.solvers.columns import Operator
 from fem.solvers.petsc.eigenpairs import slepc_modes

@@ -8,7 +8,7 @@ import numpy as np
 from fem.operators.system import System
 from fem.parallel import team
 from fem.results.run import SolverReport
-from fem.solvers.backend import Inverse, SolveError, TooLargeError, ShiftedProblem
+from fem.solvers.backend import Inverse, ShiftedProblem, SolveError, TooLargeError
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import SINGLE_PRECISION_LIMIT
 from fem.solvers.krylov.norms import invert_norm
@@ -30,7 +30,9 @@ def solve_error(system: System, inverse: ScaledInverse) -> float:
     scale = inverse.scale[:, None]
     right_side = np.random.default_rng(0).standard_normal((system.size, 1)) / scale
     solution = inverse.solve(right_side)
-    return float(np.linalg.norm(inverse.solve(right_side - system @ solution) / scale) / np.linalg.norm(solution / scale))
+    return float(
+        np.linalg.norm(inverse.solve(right_side - system @ solution) / scale) / np.linalg.norm(solution / scale)
+    )
 
 
 class PetscDirectBackend:
@@ -70,7 +72,9 @@ class PetscDirectBackend:
         for in_single in (True, False)[not single :]:
             if solver := self._factorise(matrix, accuracy, in_single):
                 solve = partial(self._solve, solver, rows)
-                inverse = ScaledInverse(solve if system.is_complex else partial(in_pairs, solve), scale, system.is_complex)
+                inverse = ScaledInverse(
+                    solve if system.is_complex else partial(in_pairs, solve), scale, system.is_complex
+                )
                 if solver.getType() != "preonly" or solve_error(system, inverse) <= max(accuracy, 1e-4):
                     return inverse
                 solver.destroy()
@@ -99,7 +103,10 @@ class PetscDirectBackend:
             solver.setOptionsPrefix(self._prefix or None)
             solver.setOperators(matrix)
             try:
-                with self.options.defaults({self._prefix + k: v for k, v in defaults.items()}), self.options.explained():
+                with (
+                    self.options.defaults({self._prefix + k: v for k, v in defaults.items()}),
+                    self.options.explained(),
+                ):
                     solver.setFromOptions()
                     solver.setUp()
             except (SolveError, InputError):

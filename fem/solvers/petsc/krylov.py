@@ -12,7 +12,7 @@ from fem.solvers.backend import ROUGH, Inverse, ShiftedProblem
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.krylov.backend import is_worth_factorising
 from fem.solvers.krylov.gmres import MOST_ITERATIONS, RESTART
-from fem.solvers.krylov.multigrid import Multigrid
+from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import SMALLER, require_memory
 from fem.solvers.petsc.direct import PetscDirectBackend
@@ -63,7 +63,7 @@ class PetscKrylovBackend:
         solver.setOperators(matrix)
         solver.setType("fgmres")
         solver.setGMRESRestart(RESTART)
-        solver.setTolerances(rtol=accuracy, max_it=MOST_ITERATIONS)
+        solver.setTolerances(rtol=RESIDUAL_SHARE * accuracy, max_it=MOST_ITERATIONS)
         if preconditioner:
             solver.pc.setType("python")
             solver.pc.setPythonContext(preconditioner)
@@ -78,12 +78,13 @@ class PetscKrylovBackend:
             self._iterations = max(self._iterations, solver.getIterationNumber())
         return np.hstack(columns)
 
-    def _with_multigrid(self, multigrid: Multigrid, is_complex: bool, rows: Rows, accuracy: float, right: Array) -> Array:
+    def _with_multigrid(
+        self, multigrid: Multigrid, is_complex: bool, rows: Rows, accuracy: float, right: Array
+    ) -> Array:
         """The columns are laid side by side in one long vector, so that each product serves all of them."""
         width = right.shape[1]
         apply, precondition = (
-            Shell(operator, rows, width, real=not is_complex)
-            for operator in (multigrid.apply, multigrid.precondition)
+            Shell(operator, rows, width, real=not is_complex) for operator in (multigrid.apply, multigrid.precondition)
         )
         matrix = apply.matrix()
         solver = self._solver(matrix, precondition, accuracy)

@@ -36,7 +36,9 @@ def require_convergence(solver: Any, size: int, options: Options) -> None:
     if reason < 0:
         names = vars(petsc().KSP.ConvergedReason)
         name = next((name for name, value in names.items() if name.startswith("DIVERGED") and value == reason), reason)
-        cure = "Check solver.petsc_options." if options.text else "Move the frequency a little, or change solver.backend."
+        cure = (
+            "Check solver.petsc_options." if options.text else "Move the frequency a little, or change solver.backend."
+        )
         raise SolveError(
             f"PETSc's solve of {size:,} unknowns did not converge: {name} after {solver.getIterationNumber()} "
             f"iterations. {cure}"

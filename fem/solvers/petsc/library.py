@@ -14,6 +14,7 @@ from fem.solvers.backend import SolveError
 from mesh_tools.errors import InputError
 
 INSTALL = 'Run: pip install ".[petsc-prebuilt]" (Linux x86-64, Python 3.12 or later), or see docs/mpi.md.'
+_READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view")
 _inserted: dict[str, str | None] = {}  # what the last case's options replaced in PETSc's global database
 
 
@@ -21,7 +22,7 @@ _inserted: dict[str, str | None] = {}  # what the last case's options replaced i
 def petsc() -> Any:
     """The module `petsc4py.PETSc`, of a build that can serve."""
     try:
-        from mpi4py import MPI  # noqa: F401, I001 (first, because it loads the MPI library that PETSc links to)
+        from mpi4py import MPI  # noqa: F401 (first, because it loads the MPI library that PETSc links to)
         from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
         raise InputError(f"This solver.backend needs PETSc, which cannot be loaded ({error}). {INSTALL}") from error
@@ -35,6 +36,7 @@ def petsc() -> Any:
             f"PETSc sees {PETSc.COMM_WORLD.size} ranks and Tetwave {team().size}. "
             "Start the job with the mpiexec of the MPI that PETSc was built with."
         )
+    PETSc.Sys.popSignalHandler()  # It would report a batch system's stop signal as a crash.
     with suppress(OSError, ValueError):  # Standard output is for results, so monitors and views go to standard error.
         library = ctypes.CDLL(PETSc.__file__)
         output, errors = (ctypes.c_void_p.in_dll(library, name) for name in ("PETSC_STDOUT", "PETSC_STDERR"))
@@ -66,6 +68,8 @@ class Options:
             self._database.insertString(self.text)
         _inserted.update({k: before.get(k) for k, v in self._database.getAll().items() if before.get(k) != v})
         self._names = list(_inserted)
+        if self.text and not self.has("options_left"):
+            self._database.setValue("options_left", False)  # `warn_of_unused` says it sooner
         if "log_view" in self._names:  # PETSc looks for it only as it starts and as it ends
             petsc().Log.begin()
 
@@ -99,7 +103,7 @@ class Options:
             raise SolveError(f"PETSc failed: {reason}") from error
 
     def warn_of_unused(self) -> None:
-        unused = [f"-{name}" for name in self._names if name != "log_view" and not self._database.used(name)]
+        unused = [f"-{name}" for name in self._names if name not in _READ_AT_EXIT and not self._database.used(name)]
         if unused and not self._warned:
             self._warned = True
             logging.getLogger("tetwave").warning("solver.petsc_options: PETSc did not use %s", ", ".join(unused))

@@ -26,16 +26,19 @@ class Rows:
 
     @staticmethod
     def of(system: System) -> "Rows":
-        """An unknown between ranks goes to the lowest of them."""
+        """The entities between ranks go to the lowest and to the highest of them in turn."""
         team = system.layout.team
-        owners = np.full(system.size + 1, team.size - 1, dtype=np.int32)
-        if team.size > 1:
-            from mpi4py import MPI
+        if team.size == 1:
+            return Rows(np.zeros(system.size, dtype=np.int32), team)
+        from mpi4py import MPI
 
-            for block in system.layout.blocks(system.numbering):
-                owners[block.unknowns] = team.rank
-            team.communicator.Allreduce(MPI.IN_PLACE, owners, MPI.MIN)
-        return Rows(owners[:-1], team)
+        touched = np.zeros(system.size + 1, dtype=bool)
+        for block in system.layout.blocks(system.numbering):
+            touched[block.unknowns] = True
+        signs = 1 - 2 * (system.layout.slots.entity[system.numbering.slots] % 2)
+        claims = np.where(touched[:-1], signs * team.rank, team.size - 1).astype(np.int32)
+        team.communicator.Allreduce(MPI.IN_PLACE, claims, MPI.MIN)
+        return Rows(abs(claims), team)
 
     def whole(self, own: Array) -> Array:
         """(unknowns, columns) from each rank's rows: the same to the last bit on all of them."""
@@ -80,7 +83,10 @@ class Rows:
 def sparse_matrix(own_rows: sparse.csr_array, sizes: tuple[int, int], *, triangle: bool = False) -> Any:
     library = petsc()
     own_rows.sort_indices()
-    arrays = (*(part.astype(library.IntType, copy=False) for part in (own_rows.indptr, own_rows.indices)), own_rows.data)
+    arrays = (
+        *(part.astype(library.IntType, copy=False) for part in (own_rows.indptr, own_rows.indices)),
+        own_rows.data,
+    )
     if triangle:
         matrix = library.Mat().createSBAIJ((sizes, sizes), 1, csr=arrays)
     else:

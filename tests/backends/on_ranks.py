@@ -1,0 +1,48 @@
+"""A user's script, which test_on_ranks.py runs under mpiexec. The first rank prints what every rank found."""
+
+import json
+
+import numpy as np
+from backend_samples import cube, guide, strip_domain
+
+import fem
+from fem.parallel import team
+from fem.solvers import memory
+from fem.solvers.krylov import multigrid, patches
+from fem.solvers.petsc.rows import Rows
+from fem.solvers.selection import choose_backend
+from fem.studies.loop import discretise
+
+patches.PATCH_UNKNOWNS = 400
+found = {}
+for backend in ("auto", "petsc-krylov"):
+    sweep = fem.sweep(guide(), [10e9], adapt=False, order=3, backend=backend)
+    solver = sweep.run.solver
+    found[backend] = [solver.backend, solver.ranks, sweep.s[0, 1, 0].real, sweep.s[0, 1, 0].imag]
+modes = fem.eigenmodes(cube(), 3, tolerance=3e-3)
+found["modes"] = [list(modes.frequency), list(modes.error)]
+found["line"] = fem.line(guide(), "zmin", [10e9], tolerance=1e-3).gamma[0, 0].imag
+
+domain = strip_domain(0)
+system = discretise(domain, np.full(len(domain.mesh.cells), 2), choose_backend("auto")).system(300.0)
+matrix = Rows.of(system).matrix(system, triangle=True)[0]
+entries = team().communicator.allgather(matrix.getInfo(matrix.InfoType.LOCAL)["nz_used"])
+found["largest share"] = max(entries) / sum(entries)
+
+multigrid.fits = lambda _: False
+field = np.random.default_rng(0).standard_normal((system.size, 1))
+solved = choose_backend("petsc-krylov").invert(system, 1e-7).solve(system @ field)
+found["auxiliary error"] = np.linalg.norm(solved - field) / np.linalg.norm(field)
+
+memory.NEGLIGIBLE = 0
+if team().rank == 1:
+    memory._stated_limit = lambda: 1.0
+for backend in ("direct", "auto"):
+    try:
+        fem.sweep(guide(), [10e9], adapt=False, backend=backend)
+    except (fem.InputError, MemoryError) as error:
+        found[f"{backend} refused"] = str(error)
+
+everyone = team().communicator.gather(found)
+if team().rank == 0:
+    print(json.dumps(everyone))
