@@ -15,7 +15,7 @@ from mesh_tools.subdivision import split_edges
 from mesh_tools.topology import find_rows
 
 RATIO = 0.2  # of a layer's thickness to that of the one outside it
-CROWDING = (0.5, 0.67, 0.77, 0.9), (0.92, 0.88, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
+CROWDING = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
 
 
@@ -41,12 +41,14 @@ class Base:
 class Layering:
     """A graded mesh, with the base cell of each cell.
 
-    Each point lies in layer `levels` of the base vertex `owners`, or on a singular line, where its λ is below 1.
+    `depths` counts the layers at each base vertex. It is the same all along a line: a layer that tapered out would touch
+    the line with cells that cannot follow the field there. Each point lies in layer `levels` of the base vertex `owners`, or on a singular line, where its λ is below 1.
     Those come first.
     """
 
     base: Base
     depths: IntArray
+    shells: IntArray
     mesh: Mesh
     parents: IntArray
     owners: IntArray
@@ -54,25 +56,25 @@ class Layering:
     exponents: RealArray
 
     @staticmethod
-    def of(base: Base, depths: IntArray) -> "Layering":
-        """Corners get half of their layers first, all round; then lines get the rest of theirs."""
+    def of(base: Base, depths: IntArray, shells: IntArray | None = None) -> "Layering":
+        """Corners get their `shells` first, all round; then lines get their layers."""
         found = base.singularities
-        corner_layers = depths // 2 * found.corners
-        shells = grade(base.domain.mesh, corner_layers > 0, corner_layers, RATIO)
-        on_line = (shells.cuts == 0) | (find_rows(found.edges, np.column_stack([shells.hubs, shells.tips])) >= 0)
-        exponents = np.where(on_line, found.exponents[shells.hubs], 1)
-        levels = np.where(shells.cuts == 0, corner_layers[shells.hubs], shells.cuts)
-        tubes = grade(shells.mesh, exponents < 1, depths[shells.hubs] - levels, RATIO)
+        shells = np.zeros_like(depths) if shells is None else shells * found.corners
+        balls = grade(base.domain.mesh, shells > 0, shells, RATIO)
+        on_line = (balls.cuts == 0) | (find_rows(found.edges, np.column_stack([balls.hubs, balls.tips])) >= 0)
+        exponents = np.where(on_line, found.exponents[balls.hubs], 1)
+        tubes = grade(balls.mesh, exponents < 1, depths[balls.hubs], RATIO)
         exponents, mesh = np.where(tubes.cuts == 0, exponents[tubes.hubs], 1), tubes.mesh
         singular_first = np.argsort(exponents == 1, kind="stable")
         number = np.argsort(singular_first)
         return Layering(
             base,
             depths,
+            shells,
             replace(mesh, points=mesh.points[singular_first], cells=number[mesh.cells], triangles=number[mesh.triangles]),
-            shells.parents[tubes.parents],
-            shells.hubs[tubes.hubs][singular_first],
-            (levels[tubes.hubs] + tubes.cuts)[singular_first],
+            balls.parents[tubes.parents],
+            balls.hubs[tubes.hubs][singular_first],
+            tubes.cuts[singular_first],
             exponents[singular_first],
         )
 

@@ -16,10 +16,14 @@ LOWEST_ORDER, HIGHEST_ORDER = 2, 8
 DECAY_RANGE = (0.02, 0.6)  # of the error's energy, for one order more
 CORE_DECAY = 0.2  # the same, of the smooth part of the error in a cell on a singular line
 LAYER_DECAY = 0.21  # the same, in a layer of thickness ratio RATIO
-LAYER_ERROR = 0.4  # a layer's error over that of the core that it replaces, both at order 3
+LAYER_ERROR = 6.0  # a layer's error over that of the core that it replaces, extrapolated to order 0 and order 1
 LAYER_CELLS = 3.5  # for each cell of the core
 SPLIT_CELLS = 5.0  # from one, with those that conformity adds
+SHELL_FACTOR = 0.2  # of a corner's own error, with one shell more
+SHELL_COST = 2.0  # over that of the corner's cells
+CORE_CELLS = 1.3  # for each, with the neighbours whose order it raises
 MOST_NEW_LAYERS = 3
+MOST_NEW_ORDERS = 3
 
 
 def unknowns_per_cell(order: IntArray) -> RealArray:
@@ -27,17 +31,23 @@ def unknowns_per_cell(order: IntArray) -> RealArray:
     return order * (1.2 + (order - 1) * (1 + order / 2))
 
 
+def work_per_cell(order: IntArray) -> RealArray:
+    """An unknown of a higher order is coupled to more others."""
+    return unknowns_per_cell(order) * (1 + (order / 7) ** 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """For each cell, its order and whether to split its base cell.
 
-    For each base vertex, its depth, and the orders (vertices, layers) of the layers that replace its core; the
+    For each base vertex, its depth and shells, and the orders (vertices, layers) of the layers that replace its core; the
     entries past the new layers hold the new core's.
     """
 
     orders: IntArray
     split: BoolArray
     depths: IntArray
+    shells: IntArray
     layer_orders: IntArray
     error: float
     cost: float
@@ -50,7 +60,7 @@ class Planner:
         errors = shares.errors @ (bars / bars.max())
         self._prepare_cells(errors, shares.decay)
         self._prepare_vertices(errors, shares.decay)
-        self.present_cost = float(unknowns_per_cell(orders).sum())
+        self.present_cost = float(work_per_cell(orders) @ np.where(layering.is_core, CORE_CELLS, 1))
         self._scale = errors.sum() / self.present_cost
 
     def _neighbourhood_mean(self, values: RealArray) -> RealArray:
@@ -70,7 +80,7 @@ class Planner:
         self.cell_orders = np.clip(orders + np.array([0, -1, 1, 2, 3, 0]), np.minimum(orders, LOWEST_ORDER), HIGHEST_ORDER)
         steps = self.cell_orders - orders
         self.cell_factors = np.where(steps < 0, 3 / decay, decay**steps)
-        self.cell_costs = unknowns_per_cell(self.cell_orders)
+        self.cell_costs = work_per_cell(self.cell_orders)
         self.cell_factors[:, -1] = np.maximum(0.5**self.orders, decay[:, 0])
         self.cell_costs[:, -1] *= SPLIT_CELLS * np.sqrt(np.bincount(self.layering.parents)[self.layering.parents])
 
@@ -83,6 +93,12 @@ class Planner:
         self.core_weights = 1 / np.bincount(self.core_cells)[self.core_cells]
         weighted = self.core_weights * errors[self.core_cells] + 1e-300
         self.vertex_errors = np.bincount(self.core_vertices, weighted)
+        found = layering.base.singularities
+        self.lines, self.shells = found.lines[self.vertices], layering.shells[self.vertices]
+        ends = np.searchsorted(self.vertices, np.vstack([found.edges, found.edges[:, ::-1]]))
+        degrees = np.maximum(np.bincount(ends[:, 0], minlength=len(self.vertices)), 1)
+        beside = np.bincount(ends[:, 0], self.vertex_errors[ends[:, 1]], len(self.vertices)) / degrees
+        self.line_errors = np.where(found.corners[self.vertices], np.minimum(self.vertex_errors, degrees * beside), self.vertex_errors)
         self.vertex_cells = np.bincount(self.core_vertices, self.core_weights)
         order = np.bincount(self.core_vertices, weighted * self.orders[self.core_cells]) / self.vertex_errors
         exponent = np.maximum(layering.base.singularities.exponents[self.vertices], 0.2)[:, None, None]
@@ -96,8 +112,8 @@ class Planner:
         by_order = singular_share * algebraic + (1 - singular_share) * CORE_DECAY**steps
         # (vertices, layers outside, order): the error that is left in a core, or in a layer, over the present one.
         inside = RATIO ** (2 * exponent * np.arange(MOST_NEW_LAYERS + 1)[:, None])
-        self.core_factors = inside * by_order
-        self.layer_factors = inside * LAYER_ERROR * LAYER_DECAY**steps * 0.7 ** (order - 3)
+        self.core_factors = inside * np.where(steps > MOST_NEW_ORDERS + 0.5, 1e6, by_order)
+        self.layer_factors = inside * np.minimum(LAYER_ERROR * LAYER_DECAY**order * order ** (4 * exponent), 0.4) * LAYER_DECAY**steps
 
     def at_price(self, price: float) -> Plan:
         rows = np.arange(len(self.orders))
@@ -106,26 +122,35 @@ class Planner:
         factors, cost = self.cell_factors[rows, choice] * smooth, self.cell_costs[rows, choice] @ smooth
 
         def best_orders(options: RealArray, cells: float) -> tuple[IntArray, RealArray, RealArray]:
-            costs = cells * self.vertex_cells[:, None, None] * unknowns_per_cell(self.order_range) + 0 * options
+            costs = cells * self.vertex_cells[:, None, None] * work_per_cell(self.order_range) + 0 * options
             best = (self.vertex_errors[:, None, None] * options + price * costs).argmin(axis=2)[..., None]
             return best[..., 0] + LOWEST_ORDER, *(np.take_along_axis(a, best, 2)[..., 0] for a in (options, costs))
 
-        core_orders, left, costs = best_orders(self.core_factors, 1.0)
+        core_orders, left, costs = best_orders(self.core_factors, CORE_CELLS)
         layer_orders, layer_left, layer_costs = best_orders(self.layer_factors, LAYER_CELLS)
         left[:, 1:] += layer_left.cumsum(axis=1)[:, :-1]
         costs[:, 1:] += layer_costs.cumsum(axis=1)[:, :-1]
         counts, places = np.arange(MOST_NEW_LAYERS + 1), np.arange(len(self.vertices))
         allowed = self.layering.depths[self.vertices, None] + counts <= DEEPEST
-        added = np.where(allowed, self.vertex_errors[:, None] * left + price * costs, np.inf).argmin(axis=1)
-        factors += np.bincount(self.core_cells, self.core_weights * left[places, added][self.core_vertices], len(rows))
+        by_line = np.zeros((self.vertex_count, len(counts)))
+        np.add.at(by_line, self.lines, np.where(allowed, self.line_errors[:, None] * left + price * costs, np.inf))
+        added = by_line.argmin(axis=1)[self.lines]
+        left, costs, orders = left[places, added], costs[places, added], core_orders[places, added]
+        # What a corner has beyond its line's error yields to the order, or to a shell, but not to the line's layers.
+        excess, by_order = self.vertex_errors - self.line_errors, self.core_factors[places, 0, orders - LOWEST_ORDER]
+        shelled = (excess * by_order * (1 - SHELL_FACTOR) > price * SHELL_COST * costs) & (self.shells < DEEPEST)
+        left = (self.line_errors * left + excess * by_order * np.where(shelled, SHELL_FACTOR, 1)) / self.vertex_errors
+        costs *= 1 + SHELL_COST * shelled
+        factors += np.bincount(self.core_cells, self.core_weights * left[self.core_vertices], len(rows))
 
-        depths = self.layering.depths.copy()
+        depths, shells = self.layering.depths.copy(), self.layering.shells.copy()
+        shells[self.vertices] += shelled
         depths[self.vertices] += added
         table = np.zeros((self.vertex_count, len(counts)), dtype=int)
-        table[self.vertices] = np.where(counts < added[:, None], layer_orders, core_orders[places, added, None])
+        table[self.vertices] = np.where(counts < added[:, None], layer_orders, orders[:, None])
         split = smooth & (choice == self.cell_costs.shape[1] - 1)
-        error, cost = (factors @ self.goals).max(), cost + costs[places, added].sum()
-        return Plan(self.cell_orders[rows, choice], split, depths, table, error, cost / self.present_cost)
+        error, cost = (factors @ self.goals).max(), cost + costs.sum()
+        return Plan(self.cell_orders[rows, choice], split, depths, shells, table, error, cost / self.present_cost)
 
     def plan(self, goal: float, growth: float) -> Plan:
         """The cheapest plan that is predicted to reach the goal, or the best within `growth` times the unknowns."""

@@ -38,7 +38,8 @@ def starting_adaptation(base: Base, order: int, earlier: Adaptation | None = Non
         return Adaptation(layering, np.full(len(layering.mesh.cells), order))
     from scipy.spatial import KDTree
 
-    layering = Layering.of(base, carried_depths(earlier.layering.base, earlier.layering.depths, base))
+    old = earlier.layering
+    layering = _regraded(base, _nearest_singular(old.base, base), old.depths, old.shells)
     size = np.linalg.norm(np.ptp(layering.mesh.points, axis=0))
 
     def places(graded: Layering) -> RealArray:
@@ -70,16 +71,26 @@ def _tidied(mesh: Mesh, new_from: int) -> Mesh:
     return improve(mesh, effort="fast", frozen_cells=~touched, frozen_tags=np.unique(mesh.triangle_tags).tolist())
 
 
-def carried_depths(old: Base, depths: IntArray, new: Base) -> IntArray:
-    """Each new singular vertex takes the depth of the nearest old one."""
-    carried = np.zeros(len(new.domain.mesh.points), dtype=int)
-    before, after = old.singularities.vertices, new.singularities.vertices
-    if before.any() and after.any():
+def _nearest_singular(old: Base, new: Base) -> IntArray:
+    """For each new singular vertex, the nearest old one; −1 for other vertices."""
+    nearest = np.full(len(new.domain.mesh.points), -1)
+    before, after = np.flatnonzero(old.singularities.vertices), new.singularities.vertices
+    if len(before) and after.any():
         from scipy.spatial import KDTree
 
-        nearest = KDTree(old.domain.mesh.points[before]).query(new.domain.mesh.points[after])[1]
-        carried[after] = depths[before][nearest]
-    return carried
+        nearest[after] = before[KDTree(old.domain.mesh.points[before]).query(new.domain.mesh.points[after])[1]]
+    return nearest
+
+
+def _carried(values: IntArray, nearest: IntArray) -> IntArray:
+    return np.concatenate([values, 0 * values[:1]])[nearest]
+
+
+def _regraded(base: Base, nearest: IntArray, depths: IntArray, shells: IntArray) -> Layering:
+    """A new base, graded as an old one was."""
+    lines, deepest = base.singularities.lines, np.zeros(len(nearest), dtype=int)
+    np.maximum.at(deepest, lines, _carried(depths, nearest))
+    return Layering.of(base, deepest[lines], _carried(shells, nearest))
 
 
 def _split(base: Base, marked: BoolArray) -> Base:
@@ -97,21 +108,29 @@ def _with_ports_matched(layering: Layering, orders: IntArray) -> Adaptation:
     return Adaptation(layering, np.maximum(orders, wanted[topology.cell_edges].max(axis=1)))
 
 
+def _around_cores(layering: Layering, orders: IntArray) -> IntArray:
+    """A singular field varies with the angle right up to the core's far faces, which its neighbours must not hold down."""
+    topology, needed = layering.mesh.topology, np.where(layering.is_core, np.maximum(np.minimum(orders, 4), orders - 2), 0)
+    for entities, slack in (topology.cell_faces, 0), (topology.cell_edges, 1):
+        wanted = np.zeros(entities.max() + 1, dtype=int)
+        np.maximum.at(wanted, entities, needed[:, None] - slack)
+        orders = np.where(layering.is_core, orders, np.maximum(orders, wanted[entities].max(axis=1)))
+    return orders
+
+
 def refined(layering: Layering, plan: Plan) -> Adaptation:
-    base, depths, old_depths, layer_orders = layering.base, plan.depths, layering.depths, plan.layer_orders
+    fine, old_depths, layer_orders = layering, layering.depths, plan.layer_orders
     if plan.split.any():
-        base = _split(base, np.bincount(layering.parents, plan.split) > 0)
-        nearest = carried_depths(layering.base, np.arange(len(depths)), base)
-        depths, old_depths = (part[nearest] * base.singularities.vertices for part in (depths, old_depths))
-        layer_orders = layer_orders[nearest] * base.singularities.vertices[:, None]
-    if base is layering.base and (depths == old_depths).all():
-        fine, sources = layering, np.arange(len(layering.mesh.cells))
-    else:
-        fine = Layering.of(base, depths)
-        sources = cells_holding(layering.mesh, fine.mesh)
+        base = _split(layering.base, np.bincount(layering.parents, plan.split) > 0)
+        nearest = _nearest_singular(layering.base, base)
+        fine = _regraded(base, nearest, plan.depths, plan.shells)
+        old_depths, layer_orders = _carried(old_depths, nearest), _carried(layer_orders, nearest)
+    elif (plan.depths != layering.depths).any() or (plan.shells != layering.shells).any():
+        fine = Layering.of(layering.base, plan.depths, plan.shells)
+    sources = np.arange(len(fine.mesh.cells)) if fine is layering else cells_holding(layering.mesh, fine.mesh)
 
     level, owners = fine.cell_levels[:, None], fine.owners[fine.mesh.cells]
     layer = np.where(fine.is_core[:, None], MOST_NEW_LAYERS, np.clip(level - old_depths[owners], 0, MOST_NEW_LAYERS))
     from_core = layer_orders[owners, layer].max(axis=1)
     orders = np.where((layering.is_core[sources] | fine.is_core) & (from_core > 0), from_core, plan.orders[sources])
-    return _with_ports_matched(fine, orders)
+    return _with_ports_matched(fine, _around_cores(fine, orders))

@@ -5,10 +5,12 @@ Near an edge the field grows as r^(λ − 1), where r^λ f(θ) solves Laplace's 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fem.elements.geometry import Simplices, dual_frames
+from fem.elements.space import vertex_classes
 from fem.meshing.domain import Domain
 from fem.operators.walls import is_metal
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
@@ -30,6 +32,11 @@ class Singularities:
     @property
     def vertices(self) -> BoolArray:
         return self.exponents < 1
+
+    @cached_property
+    def lines(self) -> IntArray:
+        """A number for each vertex, shared along each connected set of singular edges."""
+        return vertex_classes(len(self.exponents), self.edges)
 
 
 def _angles_and_tangents(simplices: Simplices) -> tuple[RealArray, RealArray]:
@@ -106,6 +113,10 @@ def find_singularities(domain: Domain) -> Singularities:
     edges = topology.edges[candidates[singular]]
     at_vertices = np.ones(len(mesh.points))
     np.minimum.at(at_vertices, edges, exponents[singular, None])
+    if domain.only_ports:
+        on_port = np.zeros(len(mesh.points), dtype=bool)
+        on_port[mesh.triangles[np.isin(mesh.triangle_tags, np.concatenate(domain.ports))]] = True
+        return Singularities(edges[on_port[edges].all(axis=1)], np.where(on_port, at_vertices, 1), on_port & False)
     example = np.unique(fan, return_index=True)[1][singular]
     leaving = tangents[cells[example], local[example]]
     bend = np.zeros_like(mesh.points)

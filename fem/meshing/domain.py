@@ -45,6 +45,7 @@ class Domain:
     layer_reflection: predicted for a round trip through the automatic layers.
     singular_points, crowding: how many of the first points lie on singular lines, and how strongly the elements' basis
         is crowded toward them.
+    only_ports: whether only the ports' cross-sections will be solved.
     """
 
     mesh: Mesh
@@ -60,3 +61,4 @@ class Domain:
     layer_reflection: float = 0.0
     singular_points: int = 0
     crowding: float = 0.0
+    only_ports: bool = False

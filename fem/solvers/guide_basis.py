@@ -18,8 +18,6 @@ from fem.solvers.backend import SolveError
 from mesh_tools.arrays import Array, ComplexArray, RealArray
 
 LOOSE = 2e-2  # the accuracy of the modes that only terminate a port
-SAMPLES = 5
-MOST_ITERATIONS = 40
 
 
 def sparse_solver(matrix: sparse.sparray) -> Callable[[Array], Array]:
@@ -101,111 +99,114 @@ class GuideBasis:
         return np.take_along_axis(squares, chosen, 1) + 0j, vectors, divergence @ vectors
 
 
-class GuideSolver:
-    """Finds bases for a cross-section between two wavenumbers, with one factorisation at the higher."""
+class _Shifted:
+    """The guide's equations at one wavenumber, factorised at a shift below every γ²."""
 
-    def __init__(self, section: CrossSection, lowest: float, highest: float) -> None:
+    def __init__(self, section: CrossSection, wavenumber: float, shift: float | None = None) -> None:
+        self.section, self.wavenumber = section, wavenumber
+        self.shift = shift or -1.1 * section.index_squares.max() * wavenumber**2 - 3 / section.diameter**2
+        weights = section.weights(np.array([wavenumber]))[0]
+        filled, axial = weighted_sum(weights, section.transverse), weighted_sum(weights, section.axial)
+        mass, gradient = section.turned_mass, section.gradient
+        first = [section.curl_curl - filled - self.shift * mass, -mass @ gradient]
+        second = [gradient.T @ filled / wavenumber**2, axial / wavenumber**2]
+        self._solve = sparse_solver(sparse.block_array([first, second]) if section.scalars.size else first[0])
+
+    def step(self, fields: Array) -> Array:
+        """e above ρ, after one inverse iteration. A mode is only divided by γ² − shift."""
+        return self._solve(np.pad(self.section.turned_mass @ fields, [(0, self.section.scalars.size), (0, 0)]))
+
+    def arnoldi(self, width: int, goals: Callable[[ComplexArray], RealArray], count: int) -> tuple[Array, Array]:
+        """γ², and e above ρ, of the modes nearest to the shift. Blocks find every copy of a degenerate mode."""
+        size = self.section.space.size
+        basis, images = np.zeros((size, 0)), np.zeros((size + self.section.scalars.size, 0))
+        block = np.random.default_rng(0).standard_normal((size, min(size, width)))
+        block, next_check = self.step(self.step(block)[:size])[:size], 3 * count + 24
+        while True:
+            block = block[:, : size - basis.shape[1]]
+            for _ in range(2):
+                block = np.linalg.qr(block - basis @ (basis.conj().T @ block))[0]
+            basis, images = np.hstack([basis, block]), np.hstack([images, self.step(block)])
+            block = images[:size, -block.shape[1] :]
+            if basis.shape[1] >= min(next_check, size):
+                values, vectors = np.linalg.eig(basis.conj().T @ images[:size])
+                chosen = np.argsort(-abs(values), kind="stable")[:count]
+                squares, modes = self.shift + 1 / values[chosen], product(images, vectors[:, chosen]) / values[chosen]
+                errors = np.linalg.norm(modes[:size] - product(basis, vectors[:, chosen]), axis=0)
+                if (errors < goals(squares) / 5).all() or basis.shape[1] == size:
+                    return squares, modes
+                if basis.shape[1] > 30 * count + 500:
+                    raise SolveError(f"The modes of {self.section.key} did not converge. Ask for more modes there.")
+                next_check = int(1.35 * basis.shape[1])
+
+
+class GuideSolver:
+    """Finds the basis of a cross-section's modes at some wavenumbers."""
+
+    def __init__(self, section: CrossSection, wavenumbers: RealArray) -> None:
         self.section = section
-        unit = 1 / (section.diameter * np.sqrt(section.index_squares.max()))
-        # The modes are smooth in k², so samples from here on span those nearer to DC too.
-        self.highest = max(highest, 0.3 * unit if len(section.fillings) == 1 else 0)
-        lowest = max(lowest, 0.03 * unit if len(section.fillings) == 1 else 0)
-        nodes = (1 + np.cos(np.linspace(0, np.pi, SAMPLES))) / 2
-        self.samples = np.sqrt(lowest**2 + (self.highest**2 - lowest**2) * nodes)
-        if section.is_uniform or lowest == self.highest:
-            self.samples = self.samples[:1]
-        elif len(section.fillings) > 1 and self.samples[-2] > 4 * lowest:
-            self.samples = np.r_[self.samples[:-1], np.geomspace(self.samples[-2], lowest, SAMPLES)[1:]]
-        self.shift = -1.2 * section.index_squares.max() * self.highest**2 - 1 / section.diameter**2
+        unit = 1 / (section.diameter * np.sqrt(section.index_squares.max())) if len(section.fillings) == 1 else 0
+        # The modes are smooth in k², so those of a small guide span those nearer to DC too.
+        self.samples = np.unique(np.maximum(wavenumbers, 0.03 * unit))
+        if wavenumbers.min() < 0.03 * unit:
+            self.samples = np.union1d(self.samples, [0.2 * unit])
+        self.highest = self.samples[-1]
         self.gram = section.turned_mass.real
-        self.laplacian = section.gradient.T @ section.turned_mass @ section.gradient
-        self.scalar_mass = section.axial[0].real / section.diameter**2
-        self.solve_laplace = sparse_solver(self.laplacian + 1e-13 * self.scalar_mass)
-        self._solve = self.shifted_solver(self.highest, self.shift)
+        laplacian = section.gradient.T @ section.turned_mass @ section.gradient
+        scalar_mass = section.axial[0].real / section.diameter**2
+        self.scalar_gram = laplacian.real + scalar_mass
+        self.solve_laplace = sparse_solver(laplacian + 1e-13 * scalar_mass)
         self.harmonics = self.divergence_free(section.conductor_gradients)
 
     def divergence_free(self, fields: Array) -> Array:
         gradient = self.section.gradient
         return fields - gradient @ self.solve_laplace(gradient.T @ (self.section.turned_mass @ fields))
 
-    def shifted_solver(self, wavenumber: float, shift: float) -> Callable[[Array], Array]:
-        """Solves for e above ρ; the second equation is divided by k²."""
-        section = self.section
-        weights = section.weights(np.array([wavenumber]))[0]
-        filled, axial = weighted_sum(weights, section.transverse), weighted_sum(weights, section.axial)
-        mass, gradient = section.turned_mass, section.gradient
-        first = [section.curl_curl - filled - shift * mass, -mass @ gradient]
-        if section.scalars.size == 0:
-            return sparse_solver(first[0])
-        return sparse_solver(sparse.block_array([first, [gradient.T @ filled / wavenumber**2, axial / wavenumber**2]]))
-
-    def _arnoldi(self, count: int) -> tuple[Array, Array]:
-        """Rough e and ρ of the modes nearest to the shift. Blocks find every copy of a degenerate mode."""
-        section, size = self.section, self.section.space.size
-        width = min(size, max(4, self.harmonics.shape[1] + 2))
-
-        def step(fields: Array) -> Array:
-            return self._solve(np.pad(section.turned_mass @ fields, [(0, section.scalars.size), (0, 0)]))
-
-        basis, images = np.zeros((size, 0)), np.zeros((size + section.scalars.size, 0))
-        block = step(step(np.random.default_rng(0).standard_normal((size, width)))[:size])[:size]
-        next_check = 4 * count
-        while True:
-            block = block[:, : size - basis.shape[1]]
-            for _ in range(2):
-                block = np.linalg.qr(block - basis @ (basis.conj().T @ block))[0]
-            basis, images = np.hstack([basis, block]), np.hstack([images, step(block)])
-            block = images[:size, -block.shape[1] :]
-            if basis.shape[1] >= min(next_check, size):
-                values, vectors = np.linalg.eig(basis.conj().T @ images[:size])
-                chosen = np.argsort(-abs(values), kind="stable")[:count]
-                modes = product(images, vectors[:, chosen]) / values[chosen]
-                error = np.linalg.norm(modes[:size] - product(basis, vectors[:, chosen]), axis=0).max()
-                if error < LOOSE / 10 or basis.shape[1] >= min(size, 20 * count + 100):
-                    return modes[:size], modes[size:]
-                next_check = int(1.4 * basis.shape[1])
+    def smoothed(self, fields: Array, square: float) -> Array:
+        """Without the modes whose γ² lies far above `square`."""
+        return square * _Shifted(self.section, self.highest, -square).step(fields)[: len(fields)]
 
     def _norms(self, fields: Array) -> RealArray:
         return np.sqrt(abs(np.einsum("ij,ij->j", fields.conj(), self.gram @ fields)))
 
-    def _spanning(self, fields: Array, scalars: Array, old: GuideBasis | None = None) -> GuideBasis:
-        """The smallest basis, beyond `old`, that holds the fields and the scalars' gradients to within 1."""
-        section = self.section
-        held = old.scalars if old else scalars.real[:, :0]
-        held = np.hstack([held, _extension(held, scalars, self.laplacian.real + self.scalar_mass, 1.0)])
-        vectors = _extension(fields.real[:, :0], section.gradient @ held, self.gram, 1e-7)
-        gradients = vectors.shape[1]
-        vectors = np.hstack([vectors, _extension(vectors, self.harmonics / self._norms(self.harmonics), self.gram, 1e-7)])
-        curl_free = vectors.shape[1]
-        if old:
-            vectors = np.hstack([vectors, _extension(vectors, old.transverse[:, old.curl_free :], self.gram, 1e-9)])
-        return GuideBasis(section, held, np.hstack([vectors, _extension(vectors, fields, self.gram, 1.0)]), gradients, curl_free)
+    def _spanning(self, fields: Array, scalars: Array) -> GuideBasis:
+        """The smallest basis that holds the fields, and the scalars' gradients, to within 1."""
+        held = _extension(scalars.real[:, :0], scalars, self.scalar_gram, 1.0)
+        vectors, counts = fields.real[:, :0], []
+        harmonics = self.harmonics / self._norms(self.harmonics)
+        for more, least in (self.section.gradient @ held, 1e-7), (harmonics, 1e-7), (fields, 1.0):
+            vectors = np.hstack([vectors, _extension(vectors, more, self.gram, least)])
+            counts.append(vectors.shape[1])
+        return GuideBasis(self.section, held, vectors, *counts[:2])
 
-    def basis(self, count: int, exact: int, accuracy: float) -> GuideBasis:
-        """For `count` modes, of which the first `exact` and all that propagate are held to a relative `accuracy`."""
+    def basis(self, count: int, wanted: int, accuracy: float) -> GuideBasis:
+        """For `count` modes. The first `wanted` are held to a relative `accuracy`, and the others as they matter.
+
+        Modes are solved for at the band's ends, and then in the middle of each stretch that the basis fails to hold.
+        """
         section, size = self.section, self.section.space.size
-        fields, scalars = self._arnoldi(count)
-        scale = 1 / (self._norms(fields) * LOOSE / 10)
-        basis = self._spanning(fields * scale, scalars * scale / abs(self.shift))
-        weights = np.repeat(section.weights(self.samples), count, axis=0).T
-        wavenumbers = np.repeat(self.samples, count)
-        for _ in range(MOST_ITERATIONS):
-            squares, *coefficients = basis.eigenpairs(self.samples, count)
-            if squares.shape[1] < count:
-                raise SolveError(f"The modes of {section.key} could not be told apart. Refine the mesh there.")
-            precise = np.arange(count) < max(exact, (squares.real < 0).sum(axis=1).max())
-            goals = np.tile(np.where(precise, accuracy, LOOSE), len(self.samples))
-            fields = real_if_possible(product(basis.transverse, np.hstack(coefficients[0]) / goals))
-            scalars = real_if_possible(product(basis.scalars, np.hstack(coefficients[1]) / goals))
-            squares = real_if_possible(squares.ravel())
-            rows = list(zip(real_if_possible(weights), section.transverse, section.axial, strict=True))
-            filled = sum(weight * (matrix @ fields) for weight, matrix, _ in rows)
-            first = section.curl_curl @ fields - filled - section.turned_mass @ (fields * squares + section.gradient @ scalars)
-            second = section.gradient.T @ filled + sum(weight * (matrix @ scalars) for weight, _, matrix in rows)
-            corrections = self._solve(np.vstack([first, second / wavenumbers**2]))
-            per_square = 1 / np.maximum(abs(squares), 1e-2 / section.diameter**2)
-            larger = self._spanning(corrections[:size], corrections[size:] * per_square, basis)
-            if larger.transverse.shape == basis.transverse.shape and larger.scalars.shape == basis.scalars.shape:
-                return self._spanning(3 * fields, 3 * scalars * per_square)
-            basis = larger
-        raise SolveError(f"The modes of {section.key} did not converge. Sweep a narrower band.")
+
+        def goals(squares: ComplexArray) -> RealArray:
+            others = np.where(squares.real < 0, min(10 * accuracy, LOOSE), LOOSE)
+            return np.where(np.argsort(np.argsort(squares.real)) < wanted, accuracy, others)
+
+        basis, fields, scalars = None, [], []
+        last = len(self.samples) - 1
+        waiting = [(last, last, last)] + [(0, 0, last)] * (last > 0 and not section.is_uniform)
+        while waiting:
+            low, here, high = waiting.pop(0)
+            shifted = _Shifted(section, self.samples[here])
+            if basis:
+                squares, e, _ = (part[0] for part in basis.eigenpairs(self.samples[here : here + 1], count))
+                guesses = product(basis.transverse, e)
+                misses = self._norms(shifted.step(guesses)[:size] * (squares - shifted.shift) - guesses)
+                if low < here and (misses < 3 * goals(squares) * self._norms(guesses)).all():
+                    continue
+            squares, modes = shifted.arnoldi(max(3, self.harmonics.shape[1] + 1), goals, count)
+            modes = real_if_possible(modes * 2 / (self._norms(modes[:size]) * goals(squares)))
+            fields.append(modes[:size])
+            scalars.append(modes[size:] / np.maximum(abs(squares), section.index_squares.min() * shifted.wavenumber**2))
+            basis = self._spanning(np.hstack(fields), np.hstack(scalars))
+            waiting += [(a, (a + b) // 2, b) for a, b in ((low, here), (here, high)) if b - a > 1]
+        assert basis
+        return basis

@@ -15,6 +15,7 @@ from mesh_tools.errors import InputError
 
 QUASI_STATIC = 1e-3  # the electrical size below which the modes keep their shape, to within its square
 MOST_MODES = 160
+NEIGHBOURS = 3  # further modes, which may be degenerate with the last wanted one
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +42,18 @@ class Modes:
 
 
 class Guide:
-    """The `wanted` modes of a cross-section, every other one that propagates in the band, and `extra` more."""
+    """The `wanted` modes of a cross-section, and, unless `extra` is 0, all others that propagate and `extra` more."""
 
-    def __init__(self, section: CrossSection, band: tuple[float, float], wanted: int, extra: int, accuracy: float):
+    def __init__(self, section: CrossSection, wavenumbers: RealArray, wanted: int, extra: int, accuracy: float):
         if section.space.size < wanted:
             raise InputError(
                 f"{section.key}: its mesh holds only {section.space.size} modes, and {wanted} are asked for. "
                 "Raise accuracy.order or lower mesh.size."
             )
         self.section, self.wanted = section, wanted
-        self.solver = GuideSolver(section, *band)
-        weyl = band[1] ** 2 * (section.areas @ section.index_squares) / (2 * np.pi)
-        count = max(wanted, int(weyl) + self.solver.harmonics.shape[1]) + extra
+        self.solver = GuideSolver(section, wavenumbers)
+        weyl = wavenumbers.max() ** 2 * (section.areas @ section.index_squares) / (2 * np.pi)
+        count = max(wanted, int(weyl) + self.solver.harmonics.shape[1]) + extra if extra else wanted + NEIGHBOURS
         while True:
             if count > MOST_MODES + wanted:
                 raise InputError(

@@ -40,7 +40,7 @@ class Line:
         domain = build_domain(self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed)
         face = domain.selections[0]
         walls = {tag: wall for tag, wall in domain.walls.items() if tag not in face}
-        return replace(domain, walls=walls, ports=(face,))
+        return replace(domain, walls=walls, ports=(face,), only_ports=True)
 
     def _section(self, maxwell: Maxwell) -> CrossSection:
         return CrossSection(maxwell, maxwell.domain.ports[0], KEY)
@@ -55,7 +55,7 @@ class Line:
     def solve(self, step: Step) -> Outcome[LineModes]:
         section, wanted = self._section(step.maxwell), self.asked.modes
         wavenumbers = 2 * np.pi * self.frequencies / C0
-        guide = Guide(section, (wavenumbers.min(), wavenumbers.max()), wanted, 3, step.accuracy)
+        guide = Guide(section, wavenumbers, wanted, 0, step.accuracy)
         modes = guide.modes(wavenumbers)
         factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
         errors = guide_errors(guide, modes, factors)

@@ -60,7 +60,7 @@ class WavePort:
     def __init__(self, step: Step, port: Port, tags: Sequence[int], key: str, wavenumbers: RealArray, extra: int):
         self.port, self.key, self.wavenumbers = port, key, wavenumbers
         self.section = section = CrossSection(step.maxwell, tags, key)
-        self.guide = guide = Guide(section, (wavenumbers.min(), wavenumbers.max()), port.modes, extra, step.accuracy)
+        self.guide = guide = Guide(section, wavenumbers, port.modes, extra, step.accuracy)
         modes = guide.modes(wavenumbers)
         factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
         errors = guide_errors(guide, modes, factors)
@@ -112,8 +112,7 @@ class WavePort:
         section, guide = self.section, self.guide
         fields = np.hstack([self._trace @ response.basis.restricted(self.feed.rows), -guide.basis.transverse])
         lowest = guide.last_square + section.index_squares.max() * guide.solver.highest**2
-        sources = np.pad(9 * lowest * (section.turned_mass @ fields), [(0, section.scalars.size), (0, 0)])
-        smooth = guide.solver.shifted_solver(guide.solver.highest, -9 * lowest)(sources)[: section.space.size]
+        smooth = guide.solver.smoothed(fields, 9 * lowest)
         wavenumbers = self.modes.wavenumbers[:, None]
         e = self.modes.e
         if (self.wavenumbers < wavenumbers[:, 0]).any():  # the currents were rescaled there, and e must follow
