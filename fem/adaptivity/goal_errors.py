@@ -13,7 +13,7 @@ from fem.adaptivity.estimator import FieldErrors, Shares, bar, shares
 from fem.operators.absorber import in_layers
 from mesh_tools.arrays import ComplexArray, RealArray
 
-LAYER_WEIGHT = 1.0  # the estimate knows only the size of a layer's products, so none of them cancel
+LAYER_DOUBT = 0.25  # the phases of a layer's products turn quickly from cell to cell, and most of their sum cancels
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,15 @@ def goal_errors(
     ]
     magnetic, electric = (np.where(layer[:, None], part, part.real) if real else part for part in parts)
     sizes = abs(magnetic) + abs(electric)
-    layers = LAYER_WEIGHT * sizes[layer].sum(axis=0)
+    layers = abs((magnetic - electric)[layer].sum(axis=0)) + LAYER_DOUBT * sizes[layer].sum(axis=0)
     bars = bar(abs((magnetic - electric)[~layer].sum(axis=0)), sizes[~layer].sum(axis=0)) + layers
+
+    if real:  # at a match, a reactance that is off changes the power only in second order
+        bars += (whole := abs((parts[0] - parts[1]).sum(axis=0))) ** 2 / 4
+        sizes += (abs(parts[0]) + abs(parts[1])) * whole / 4 * ~layer[:, None]
 
     energies, gains = np.sum(estimator.energies(errors), axis=0), estimator.last_gains(fields, wavenumbers)
     bounds, gains = (np.sqrt(part[:, :1] * part[:, 1:]) for part in (energies, gains))
+    sizes[layer] *= layers / (sizes[layer].sum(axis=0) + 1e-300)
+    sizes[~layer] *= (bars - layers) / (sizes[~layer].sum(axis=0) + 1e-300)
     return GoalErrors(bars, layers, shares(sizes, gains * sizes / (bounds + 1e-300), bars))

@@ -16,6 +16,7 @@ class Exposure:
     wavenumbers: the least and the greatest over the band and the media there, in rad/m.
     cutoffs: the cutoff wavenumbers, if the front closes a uniform guide.
     cell_size: of the adjoining cells, in metres.
+    enclosure: the model's extents along the front's normal and across it, if it is open along all three axes.
     """
 
     front: Plane | Ball
@@ -23,6 +24,17 @@ class Exposure:
     cutoffs: RealArray
     cell_size: float
     margin: float
+    enclosure: tuple[float, float] | None = None
+
+    @property
+    def cosine(self) -> float:
+        """Of the flattest incidence that matters. In an enclosure, a wave flatter than the model's diagonal runs on
+        into another layer."""
+        if self.enclosure is None:
+            return settings.LAYER_COSINE
+        height = self.enclosure[0] + 8 / self.wavenumbers[1]  # there and back through a layer about 4 / k deep
+        cosine = settings.LAYER_COSINE_ENCLOSED * height / np.hypot(height, self.enclosure[1])
+        return max(float(cosine), settings.LAYER_COSINE)
 
 
 def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
@@ -31,13 +43,13 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     A wave with normal wavenumber κ, travelling or evanescent, returns with the amplitude exp(−2 |κ| d).
     """
     low, high = exposure.wavenumbers
-    rate = settings.LAYER_COSINE * low
+    rate = exposure.cosine * low
     for cutoff in exposure.cutoffs:
         nearest = 0.0 if low < cutoff < high else min(abs(k**2 - cutoff**2) for k in (low, high)) ** 0.5
         rate = min(rate, max(nearest, settings.LAYER_COSINE_AT_CUTOFF * cutoff))
     reflection = min(settings.LAYER_SHARE * tolerance, 0.01)
     depth = -np.log(reflection) / (2 * rate)
-    first = min(settings.LAYER_FIRST_STEP / high, exposure.cell_size)
+    first = min(settings.LAYER_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * exposure.cell_size)
     sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.LAYER_GROWTH)), *settings.LAYER_SHEETS))
     complex_depths = (1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))
     depths = exposure.cell_size * np.arange(sheets + 1)

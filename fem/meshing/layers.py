@@ -154,12 +154,21 @@ def _size(
         if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
             cutoffs = guide_cutoffs(extent[0], extent[1], areas(corners).sum())
     cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
-    exposure = Exposure(front.shape, (low, high), cutoffs, cell_size, margin)
+    exposure = Exposure(front.shape, (low, high), cutoffs, cell_size, margin, _enclosure(mesh, front, fronts))
     if high == 0:
         return static_layer(exposure, float(np.ptp(mesh.points, axis=0).max()) / 2, tolerance)
     if boundary.thickness is None:
         return automatic_layer(exposure, tolerance)
     return uniform_layer(exposure, metres * boundary.thickness, complex(boundary.alpha, -boundary.beta))
+
+
+def _enclosure(mesh: Mesh, front: _Front, fronts: list[_Front]) -> tuple[float, float] | None:
+    if isinstance(front.shape, Ball):
+        return 2 * front.shape.radius, front.shape.radius
+    if len({other.shape.axis for other in fronts if isinstance(other.shape, Plane)}) < 3:
+        return None
+    extents = np.ptp(mesh.points, axis=0)
+    return float(extents[front.shape.axis]), float(np.delete(extents, front.shape.axis).max())
 
 
 def _wavenumbers(media: Mapping[int, Medium], band: tuple[float, float]) -> tuple[float, float]:

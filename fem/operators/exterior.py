@@ -40,7 +40,7 @@ class Mirror:
 
 @dataclass(frozen=True, eq=False)
 class PlaneWaves:
-    """Σ amplitudes[i] exp(jk directions[i] · x): each wave arrives from its direction. amplitudes: (waves, 3, columns)."""
+    """Σ amplitudes[i] exp(jk directions[i] · x), with amplitudes (waves, 3, columns), from these directions."""
 
     directions: RealArray
     amplitudes: ComplexArray

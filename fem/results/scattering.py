@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fem.results.result import FilePath, Result
 from fem.results.run import Field
-from mesh_tools.arrays import RealArray
+from mesh_tools.arrays import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -12,6 +12,8 @@ class Scattering(Result):
     """Cross-sections in m² at one frequency (Hz).
 
     rcs[k]: bistatic, toward theta[k] (degrees from +z) in the plane phi (degrees from +x).
+    e_theta[k], e_phi[k]: r E exp(jkr) there, in volts for a wave of 1 V/m whose phase is zero at the origin;
+        not stored with the result.
     monostatic: toward the source.
     error: of √rcs, relative to its peak; None without adaptivity.
     """
@@ -25,6 +27,8 @@ class Scattering(Result):
     scattering_cross_section: float
     extinction_cross_section: float
     error: float | None
+    e_theta: ComplexArray | None = None
+    e_phi: ComplexArray | None = None
     field: Field | None = None
 
     @property

@@ -22,7 +22,8 @@ LEAST_Q = 1.0
 REACH = 3.0  # the ratio of frequencies, either way from `near`, within which modes are sought
 MOST_SENSITIVITY = 0.1  # |d ln k / d ln depth| of a true resonance, however coarse the layer's elements
 SPARE = 2  # modes followed beyond those asked for, so that a nearer one can overtake
-LEAST_ITERATIONS, ITERATIONS_PER_SHIFT, MOST_ITERATIONS = 3, 12, 48
+CREDIBLE = 0.1  # the relative error below which a pair is taken for a mode
+LEAST_ITERATIONS, ITERATIONS_PER_SHIFT, MOST_ITERATIONS = 3, 8, 48
 
 
 def is_open(domain: Domain) -> bool:
@@ -92,6 +93,7 @@ class _Search:
     def is_resonance(self, wavenumbers: ComplexArray, vectors: ComplexArray) -> BoolArray:
         damping, ratio = wavenumbers.imag / abs(wavenumbers), wavenumbers.real / self.near
         sharp = (2 * LEAST_Q * abs(wavenumbers.imag) < wavenumbers.real) & (ratio > 1 / REACH) & (ratio < REACH)
+        sharp &= damping > -CREDIBLE / 5  # a passive model has no growing modes
         energies = self.energies(vectors)
         if len(energies) == 1:
             return sharp
@@ -138,25 +140,25 @@ def open_modes(maxwell: Maxwell, backend: Backend, count: int, *, near: float, a
         order, resonant = np.argsort(abs(values - near), kind="stable"), search.is_resonance(values, vectors)
         followed = _followed(order, resonant, count)
         wavenumbers, corrections, errors = search.corrected(values[followed], vectors[:, followed])
-        found, distances = min(count, int(resonant.sum())), abs(wavenumbers - near) / near
+        # A projection also has pairs that approximate nothing. They come and go, and their residuals stay large.
+        credible = resonant[followed] & (errors < CREDIBLE)
+        wanted = np.flatnonzero(credible)[:count]
+        distances = abs(wavenumbers - near) / near
+        goals = np.where(credible & (distances - 10 * errors < distances[wanted].max(initial=0)), 1e-4, np.inf)
         # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
-        goals = np.maximum(accuracy * np.clip(30 * abs(wavenumbers.imag / wavenumbers.real), 1e-3, 1), 1e-13)
-        rivals = distances - 10 * errors < distances[:found].max(initial=0)
-        goals[found:] = np.where(rivals, 1e-4, np.inf)[found:]
-        settled = int((errors <= goals)[:found].sum())
-        patient = iteration < ITERATIONS_PER_SHIFT
-        if settled == count and iteration >= LEAST_ITERATIONS and ((errors <= goals).all() or not patient):
-            rising = np.argsort(wavenumbers[:count].real, kind="stable")
+        goals[wanted] = np.maximum(accuracy * np.clip(30 * abs(wavenumbers.imag / near)[wanted], 1e-3, 1), 1e-13)
+        settled = max(settled, int((errors <= goals)[wanted].sum()))
+        if len(wanted) == count and iteration >= LEAST_ITERATIONS and (errors <= goals).all():
+            rising = wanted[np.argsort(wavenumbers[wanted].real, kind="stable")]
             return Eigenpairs(
                 wavenumbers[rising], search.basis @ vectors[:, followed[rising]], errors[rising], slice(0, count)
             )
-        if search.basis.shape[1] > 12 * block:
-            search.restart(vectors[:, np.union1d(followed, order[: 4 * block])])
-        search.add(
-            corrections[:, (errors > goals) | (np.arange(len(errors)) >= found) | (iteration < LEAST_ITERATIONS)]
-        )
-        if iteration % ITERATIONS_PER_SHIFT == 0 and settled < found:
-            search.move_shift(wavenumbers[(errors / goals)[:found].argmax()] * (1 - 1e-2j))
+        if search.basis.shape[1] > max(12 * block, 100):
+            search.restart(vectors[:, np.union1d(followed, order[: 5 * block])])
+        search.add(corrections[:, errors > np.minimum(goals, 1e-6)])
+        unsettled = np.flatnonzero(resonant[followed] & (errors > np.minimum(goals, 1e-4)))
+        if iteration % ITERATIONS_PER_SHIFT == 0 and len(unsettled):
+            search.move_shift(wavenumbers[unsettled[errors[unsettled].argmin()]] * (1 - 2e-2j))
     raise InputError(
         f"eigenmodes.count = {count}, but only {settled} resonances with a Q above {LEAST_Q:g} were found around "
         f"{format_frequency(near * C0 / (2 * np.pi))}. Lower the count, or move eigenmodes.near."

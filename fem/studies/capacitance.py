@@ -34,7 +34,8 @@ KEY = "capacitance.conductors"
 CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carries current has one potential
 MOST_CORRECTIONS = 12
 DEPTH_POWER = 2  # the truncation falls at least as this power of the open space's size
-ELEMENT_SLOPE = 2.0  # as in absorber_errors
+LAYER_FACTOR = 2.5  # by which the estimate falls short in the open space's long cells, around a sphere
+ELEMENT_SLOPE = 1.0  # as in absorber_errors
 
 
 def capacitance(model: Model, conductors: str | Sequence[str], **options: Unpack[Options]) -> Capacitance:
@@ -173,6 +174,7 @@ class Electrostatics:
 
         # The energy's error is the error's energy, so that of C_ij is at most the geometric mean of C_ii's and C_jj's.
         factors, sizes = step.layering.unseen_factors(maxwell.layout), _sizes(energies)
+        factors = factors * np.where(in_layers(maxwell), LAYER_FACTOR, 1)
         norm = ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, step.backend)
         residuals = (form.on(norm.numbering) @ potentials).real
         residuals += self._escape(maxwell, norm.numbering) @ (escape.T @ potentials)
@@ -201,7 +203,7 @@ class Electrostatics:
         return (energies[0] - energies[1]) / STEP
 
     def _geometry(self, maxwell: Maxwell, volume: Form, potentials: RealArray, sizes: RealArray) -> RealArray:
-        """A surface that is off by δ times its radius changes the energy by δ × radius × E / V: a thin gap magnifies."""
+        """A surface that is off by δ of its radius changes the energy by δ × radius × E / V: a thin gap magnifies."""
         simplices = maxwell.layout.simplices
         if simplices.curvature is None:
             return np.full(len(sizes), maxwell.domain.geometry_error)

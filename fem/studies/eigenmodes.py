@@ -41,6 +41,11 @@ class Resonances:
     def __init__(self, model: Model, asked: EigenmodesStudy) -> None:
         self.model, self.count, self.near = model, asked.count, asked.near
         self.shift: float | None = None
+        if not self.near and any(boundary.type in ("pml", "absorbing") for boundary in model.boundaries):
+            raise InputError(
+                "eigenmodes.near is missing. An open model has no lowest mode to count from, since its radiation "
+                "reaches down to DC. Add a frequency near the resonances that you want."
+            )
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
         given = self.model.mesh.file is not None and not self.near
@@ -64,12 +69,7 @@ class Resonances:
         near = self.near and 2 * np.pi * self.near / C0
         shift = self.shift or -self._guess(step.maxwell) / 10
         accuracy = step.accuracy if step.layering else min(step.accuracy, 1e-8)
-        if is_open(step.maxwell.domain):
-            if not near:
-                raise InputError(
-                    "eigenmodes.near is missing. An open model has no lowest mode to count from, since its radiation "
-                    "reaches down to DC. Add a frequency near the resonances that you want."
-                )
+        if near and is_open(step.maxwell.domain):
             return open_modes(step.maxwell, step.backend, self.count, near=near, accuracy=accuracy)
         pairs = cavity_modes(step.maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
         self.shift = pairs.shift

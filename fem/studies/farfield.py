@@ -1,4 +1,4 @@
-"""An antenna's radiation: one port is driven while the others are matched, and the far field leaves through the shell."""
+"""An antenna's radiation: one port is driven, the others are matched, and the far field leaves through the shell."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from fem.studies.ports import LumpedPort, WavePort
-from fem.studies.radiating import ADJOINT_ACCURACY, Goals, Radiating
+from fem.studies.radiating import Goals, Radiating
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
 
@@ -99,7 +99,8 @@ class Antenna(Radiating):
         sheets = {side for side in metal if {side[0] + "min", side[0] + "max"} <= metal}
         for side in set(stated or ()) - (metal - sheets) - magnetic:
             raise InputError(
-                f"farfield.symmetry names {shown(side)}, but no pec or pmc wall there reaches the open boundary. Remove it."
+                f"farfield.symmetry names {shown(side)}, but no pec or pmc wall there reaches the open boundary. "
+                "Remove it."
             )
         if stated is None:
             ground = max(sheets or metal, default=" ")
@@ -117,23 +118,32 @@ class Antenna(Radiating):
         row = sum(port.feed.mix.shape[2] for port in setup.ports[: self.asked.port - 1])
         field, residual = setup.resolvent.solve(ports[:, row : row + 1], accuracy)
         reflection = 2j * k * ports[:, row] @ field[:, 0] - 1
-        incident, accepted = _incident_wave(setup.ports[self.asked.port - 1], reflection), 1 - abs(reflection) ** 2
+        incident = _incident_wave(setup.ports[self.asked.port - 1], reflection)
         currents = setup.shell.currents(step.maxwell.space.numbering, field[:, 0])
         radiation = Radiation.of(setup.shell, currents, self.symmetry, 1e-2 * accuracy)
         if radiation.integral == 0:
             raise InputError(f"farfield: metal shuts ports[{self.asked.port}] off from open space. Drive another port.")
         peak = _peak(radiation)
 
+        # Accepted power is summed from its parts: 1 − |S|² would lose its digits for a small antenna.
+        exterior, (lost, voltages) = setup.shell.exterior, setup.dissipation(field, row)
+        radiated = k / exterior.impedance * radiation.integral
         volts = 2j * k * np.sqrt(2 * ETA0 / radiation.copies) / incident  # for one watt into the whole antenna
         near = field_of(step.maxwell, volts * field[:, 0], k, self.model)
-        result = partial(self._result, radiation, peak, volts, accepted / incident**2, near)
+        match = 4 * k * (radiated + lost) / incident**2
+        result = partial(self._result, radiation, peak, volts, match, near)
         if step.layering is None:
             return Outcome(partial(result, None), warnings=self.warnings)
-        drives = np.zeros((ports.shape[1], 1 + _QUANTITIES.shape[1]), complex)
-        drives[row] = 1, *(-4j * k * np.conj(reflection) / (accepted or 1e-16) * _QUANTITIES[2])
-        mix = np.column_stack([np.zeros(2), _QUANTITIES[:2]]) / radiation.exterior.reluctivity + 0j
-        goals = Goals(self._waves(radiation, peak), mix, drives, real=True, coupled=1)
-        found = self.assess(setup, goals, field, residual, ADJOINT_ACCURACY * max(0.1 * accepted, 1e-6))
+
+        # The realised gain's error is taken relative to the gain, as that of S is to a full reflection.
+        quantities = (_QUANTITIES * [match, 1, 1, 1])[:, : 4 if lost else 2]
+        beam, power, accepted = np.pad(quantities, [(0, 0), (1, 0)])
+        mix = np.array([beam, power + accepted * radiated / (radiated + lost)]) / exterior.reluctivity + 0j
+        heat = 2 * accepted / (radiated + lost)
+        drives = k * np.outer(voltages.conj(), heat)
+        drives[row, 0] = 1
+        goals = Goals(self._waves(radiation, peak), mix, drives, heat, real=True, coupled=1)
+        found = self.assess(setup, goals, field, residual)
         result = partial(result, float(found.bars.max()))
         return Outcome(result, found.bars, found.budget, found.shares, self.warnings, found.adjusted)
 

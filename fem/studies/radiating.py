@@ -15,6 +15,7 @@ from fem.operators.absorber import depth_slope
 from fem.operators.cross_section import CrossSection
 from fem.operators.exterior import Exterior, PlaneWaves, find_exterior
 from fem.operators.form import product
+from fem.operators.losses import Losses
 from fem.operators.maxwell import Maxwell, apply_terms
 from fem.operators.shell import Shell
 from fem.solvers.guide_modes import MOST_MODES
@@ -27,7 +28,7 @@ from fem.studies.sweep import EXTRA_MODES, TRUNCATION_SHARE
 from mesh_tools.arrays import ComplexArray, RealArray
 
 SOLVER_SHARE = 0.05  # of the tolerance; above it, the next pass solves more exactly
-ADJOINT_ACCURACY = 1e-2
+ADJOINT_ACCURACY = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,15 @@ class Setup:
     ports: list[LumpedPort | WavePort]
     shell: Shell
     resolvent: Resolvent
+    losses: Losses
+
+    def dissipation(self, field: ComplexArray, driven: int | None = None) -> tuple[float, ComplexArray]:
+        """2kη₀ times the power that becomes heat or leaves through a port mode but `driven`; and those modes' voltages."""
+        gamma = np.concatenate([np.zeros(0), *(port.gamma[0] for port in self.ports)])
+        carries = ~(abs(gamma.real) >= abs(gamma.imag)) & (np.arange(len(gamma)) != driven)  # a lumped port's γ is NaN
+        voltages = carries * (self.resolvent.ports.T @ field)[:, 0]
+        heat = np.vdot(field, self.losses.apply(field, self.step.maxwell.space.numbering)).real
+        return float(heat + self.resolvent.wavenumber * (abs(voltages) ** 2).sum()), voltages
 
     def by_port(self, modal: ComplexArray) -> list[ComplexArray]:
         return np.split(modal, np.cumsum([port.feed.mix.shape[2] for port in self.ports]))[:-1]
@@ -48,6 +58,7 @@ class Goals:
     """The solution and the quantities whose errors count, as the loads that drive them: the solution's comes first.
 
     The loads are `waves` (by sector) times `mix` (their columns, loads), plus the port modes' `drives` (modes, loads).
+    heat: the weights (loads) of a further load, the losses times the solution's conjugate.
     real: only the quantities' real parts count.
     coupled: how many of the quantities depend on the ports' modes.
     """
@@ -55,6 +66,7 @@ class Goals:
     waves: Sequence[PlaneWaves]
     mix: ComplexArray
     drives: ComplexArray
+    heat: RealArray
     real: bool
     coupled: int
 
@@ -101,20 +113,19 @@ class Radiating:
                 WavePort(*arguments, self.extra_modes[index]) if port.type == "wave" else LumpedPort(*arguments)
             )
         shell = Shell(maxwell.layout, find_exterior(maxwell.domain, self.wavenumber, self.name))
-        return Setup(
-            step, ports, shell, Resolvent(maxwell, [port.feed for port in ports], self.wavenumber, step.backend)
-        )
+        resolvent = Resolvent(maxwell, [port.feed for port in ports], self.wavenumber, step.backend)
+        return Setup(step, ports, shell, resolvent, Losses.of(maxwell, self.wavenumber, shell.exterior.on_front))
 
-    def assess(
-        self, setup: Setup, goals: Goals, field: ComplexArray, residual: ComplexArray, accuracy: float
-    ) -> Assessment:
-        """The quantities' errors, from the solution (size, 1), its residual, and reciprocal solves of this accuracy."""
+    def assess(self, setup: Setup, goals: Goals, field: ComplexArray, residual: ComplexArray) -> Assessment:
+        """The quantities' errors, from the solution (size, 1) and its residual."""
         step, maxwell, k, ports = setup.step, setup.step.maxwell, self.wavenumber, setup.resolvent.ports
         assert step.layering
         estimator = FieldErrors(maxwell, step.layering, step.backend)
         tests = [maxwell.space.numbering, *(norm.numbering for norm in estimator.norms)]
         loads, *residuals = (part @ goals.mix for part in setup.shell.loads(goals.waves, tests))
-        adjoints = setup.resolvent.solve((loads + ports @ goals.drives)[:, 1:], accuracy)[0]
+        for test, total in zip(tests, (loads, *residuals), strict=True) if goals.heat.any() else ():
+            total += setup.losses.apply(field.conj(), test) * goals.heat
+        adjoints = setup.resolvent.solve((loads + ports @ goals.drives)[:, 1:], ADJOINT_ACCURACY)[0]
         fields = np.hstack([field, adjoints])
         voltages = ports.T @ fields
         currents = goals.drives - 1j * k * voltages

@@ -18,7 +18,7 @@ from fem.results.scattering import Scattering
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from fem.studies.radiating import ADJOINT_ACCURACY, Goals, Radiating
+from fem.studies.radiating import Goals, Radiating
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
 
@@ -78,9 +78,9 @@ class Echo(Radiating):
                 symmetry.add(mirror.side)
             elif not mirror.is_metal or (along and abs(across) < IN_PLANE):
                 raise InputError(
-                    f"scattering: the wave does not have the symmetry of the {'pec' if mirror.is_metal else 'pmc'} wall "
-                    f"at {mirror.side}. It must travel along the wall, with its polarization normal to a pec wall or in "
-                    "a pmc wall. Change the wall, or model the whole body."
+                    f"scattering: the wave lacks the symmetry of the {'pec' if mirror.is_metal else 'pmc'} wall at "
+                    f"{mirror.side}. It must travel along the wall, with its polarization normal to a pec wall or "
+                    "in a pmc wall. Change the wall, or model the whole body."
                 )
         if len(exterior.sectors) > 1 and any(
             side[0] + end in symmetry for side in symmetry for end in {"min", "max"} - {side[1:]}
@@ -110,19 +110,19 @@ class Echo(Radiating):
         currents = shell.currents(numbering, field[:, 0], incident)
         radiation = Radiation.of(shell, currents, self.symmetry, 1e-2 * accuracy)
 
-        # The optical theorem: the echo in the wave's own direction, or in that of its reflection, takes the power.
-        forward = radiation.patterns[lit](-self.source[None])[0]
-        extinction = -4 * np.pi / exterior.wavenumber * (forward @ self.polarization).imag
+        # The optical theorem would give the extinction too, but as the tiny imaginary part of a small body's echo.
+        scattered = radiation.integral * radiation.copies
+        extinction = scattered + setup.dissipation(field)[0] * radiation.copies * exterior.impedance / self.wavenumber
         directions = np.vstack([self.directions, self.source])
         echoes = radiation(directions)
         plain = field_of(step.maxwell, field[:, 0], self.wavenumber, self.model)
         own = {part.name: getattr(plain, part.name) for part in fields(plain) if part.init}
         total = TotalField(**own, exterior=exterior, sector=lit, incident=incident[lit])
-        result = partial(self._result, echoes, radiation.integral * radiation.copies, extinction, total)
+        result = partial(self._result, echoes, scattered, extinction, total)
         if step.layering is None:
             return Outcome(partial(result, None))
         goals = self._goals(radiation, directions, echoes, (lit, amplitude), setup.resolvent.ports.shape[1])
-        found = self.assess(setup, goals, field, residual, ADJOINT_ACCURACY)
+        found = self.assess(setup, goals, field, residual)
         result = partial(result, float(found.bars.max()))
         return Outcome(result, found.bars, found.budget, found.shares, adjusted=found.adjusted)
 
@@ -152,7 +152,9 @@ class Echo(Radiating):
             np.vstack([wave[1], along / exterior.reluctivity]),
         )
         count = len(chosen) + 1
-        return Goals(waves, np.eye(count) + 0j, np.zeros((modes, count), complex), real=False, coupled=count - 1)
+        return Goals(
+            waves, np.eye(count) + 0j, np.zeros((modes, count), complex), np.zeros(count), real=False, coupled=count - 1
+        )
 
     def _result(
         self,
@@ -164,11 +166,15 @@ class Echo(Radiating):
         run: Run,
     ) -> Scattering:
         rcs = 4 * np.pi * (abs(echoes) ** 2).sum(axis=1)
+        tangents = spherical_frames(np.radians(self.asked.theta), np.radians(self.asked.phi))[1:]
+        e_theta, e_phi = (tangents * echoes[:-1]).sum(axis=-1)
         return Scattering(
             frequency=self.frequency,
             theta=np.array(self.asked.theta),
             phi=self.asked.phi,
             rcs=rcs[:-1],
+            e_theta=e_theta,
+            e_phi=e_phi,
             monostatic=float(rcs[-1]),
             scattering_cross_section=scattered,
             extinction_cross_section=float(extinction),

@@ -1,0 +1,30 @@
+"""The power that materials and walls turn into heat: xᴴ Im A(k) x over 2kη₀."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem.elements.layout import Numbering
+from fem.operators.form import Form
+from fem.operators.maxwell import Maxwell
+from mesh_tools.arrays import BoolArray, ComplexArray
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Im A(k), on the cells and faces that have any."""
+
+    forms: tuple[Form, ...]
+
+    @staticmethod
+    def of(maxwell: Maxwell, wavenumber: float, outside: BoolArray) -> "Losses":
+        """Without whatever touches the vertices `outside`."""
+        forms = []
+        for term in maxwell.terms:
+            layout, loss = term.form.layout, (term.weight(wavenumber) * term.form.coefficient).imag
+            if (lossy := loss.any(axis=(1, 2)) & ~outside[layout.simplices.cells].any(axis=1)).any():
+                forms.append(replace(term.form, layout=replace(layout, owns=layout.owns & lossy), coefficient=loss))
+        return Losses(tuple(forms))
+
+    def apply(self, field: ComplexArray, test: Numbering) -> ComplexArray:
+        return sum((form.on(test) @ field for form in self.forms), np.zeros((test.size, field.shape[1]), complex))
