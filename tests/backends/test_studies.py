@@ -45,6 +45,12 @@ def test_a_straight_guide_transmits_with_the_phase_of_its_mode(backend):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
+def test_whitney_elements_find_the_lowest_mode_of_a_cube(backend):
+    modes = fem.eigenmodes(cube(4), 1, adapt=False, order=1, backend=backend)
+    assert modes.frequency == pytest.approx(CUBE_MODES[:1], rel=5e-2)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
 def test_no_degenerate_mode_of_a_cube_is_missing_or_doubled(backend):
     modes = fem.eigenmodes(cube(), 11, adapt=False, order=3, backend=backend)
     assert modes.frequency == pytest.approx(CUBE_MODES, rel=2e-2)

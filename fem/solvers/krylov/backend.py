@@ -15,7 +15,7 @@ SCALAR_SHARE = 0.25  # of the free memory, up to which a scalar system is factor
 
 
 def is_worth_factorising(system: System, accuracy: float, direct: Backend) -> bool:
-    """The static fields' scalar system is solved often and to full accuracy, and its factors are small beside Maxwell's."""
+    """The static fields' scalar system is solved often and to full accuracy, and its factors are small."""
     needed = solver_memory(direct.report().backend, system.size, system.is_complex, double=True)
     return system.size == 0 or (system.space is None and accuracy < 1e-8 and fits(needed / SCALAR_SHARE))
 

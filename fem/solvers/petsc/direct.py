@@ -1,5 +1,6 @@
 """The distributed direct back end: MUMPS's LDLᵀ, in single precision where PETSc offers it and it is enough."""
 
+import ctypes
 from functools import partial
 from typing import Any
 
@@ -16,8 +17,8 @@ from fem.solvers.memory import SMALLER, require_memory, solver_memory
 from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import solve_columns
 from fem.solvers.petsc.library import INSTALL, Options, petsc
-from fem.solvers.petsc.rows import Rows, in_pairs
-from mesh_tools.arrays import Array
+from fem.solvers.petsc.rows import Rows, scaled_inverse
+from mesh_tools.arrays import Array, IntArray
 from mesh_tools.errors import InputError
 
 CURE = f'{SMALLER}, or set solver.backend = "petsc-krylov", or run on more machines.'
@@ -35,6 +36,19 @@ def solve_error(system: System, inverse: ScaledInverse) -> float:
     )
 
 
+def _order_by_blocks(preconditioner: Any, starts: IntArray) -> None:
+    """MUMPS orders on one rank, and twice as fast if it knows which rows share their neighbours.
+
+    petsc4py has no binding of this call, and a matrix's own block sizes reach MUMPS garbled from several ranks.
+    """
+    preconditioner.setFactorSetUpSolverType()
+    factor, pointers = preconditioner.getFactorMatrix(), (starts + 1).astype(petsc().IntType)
+    count = np.ctypeslib.as_ctypes_type(petsc().IntType)(len(starts) - 1)
+    arguments = ctypes.c_void_p(factor.handle), count, None, ctypes.c_void_p(pointers.ctypes.data)
+    if ctypes.PyDLL(petsc().__file__).MatMumpsSetBlk(*arguments):
+        raise SolveError("PETSc refused the blocks of the ordering.")
+
+
 class PetscDirectBackend:
     """MUMPS counts no eigenvalues of a complex matrix, and a complex PETSc has no other kind.
 
@@ -49,7 +63,8 @@ class PetscDirectBackend:
         self._customised = self.options.has(f"{prefix}pc_type", f"{prefix}pc_factor_mat_solver_type")
         if not (self._customised or petsc().Sys.hasExternalPackage("mumps")):
             raise InputError(f"This PETSc was built without MUMPS. Configure it with --download-mumps. {INSTALL}")
-        self._single_precision = petsc().Sys.getVersion() >= (3, 25) and not self._customised
+        self._is_recent = petsc().Sys.getVersion() >= (3, 25) and not self._customised
+        self._single_precision = self._is_recent
         self._iterations, self._used = 0, False
 
     def report(self) -> SolverReport:
@@ -69,12 +84,18 @@ class PetscDirectBackend:
         # Flat models fill in far less than the prediction, so only a hopeless size is refused on its word.
         require_memory(solver_memory("petsc-direct", system.size, True, double=not single) * 0.7, system.size, CURE)
         matrix, scale = rows.matrix(system, triangle=not self._customised)
-        for in_single in (True, False)[not single :]:
-            if solver := self._factorise(matrix, accuracy, in_single):
-                solve = partial(self._solve, solver, rows)
-                inverse = ScaledInverse(
-                    solve if system.is_complex else partial(in_pairs, solve), scale, system.is_complex
-                )
+        defaults: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky", "ksp_rtol": accuracy / 10}
+        defaults |= {"pc_factor_mat_solver_type": "mumps"}
+        if petsc().Sys.hasExternalPackage("metis"):
+            defaults["mat_mumps_icntl_7"] = 5
+        starts = rows.entity_starts(system)
+        compresses = len(starts) < 0.8 * system.size and not self.options.has(f"{self._prefix}mat_mumps_icntl_28")
+        blocks = starts if self._is_recent and compresses else None
+        if blocks is not None:
+            defaults["mat_mumps_icntl_15"] = 1
+        for in_single in (True, False) if single else (False,):
+            if solver := self._factorise(matrix, blocks, defaults | ({"pc_precision": "single"} if in_single else {})):
+                inverse = scaled_inverse(partial(self._solve, solver, rows), scale, system)
                 if solver.getType() != "preonly" or solve_error(system, inverse) <= max(accuracy, 1e-4):
                     return inverse
                 solver.destroy()
@@ -90,27 +111,21 @@ class PetscDirectBackend:
             self._iterations = max(self._iterations, solver.getIterationNumber())
         return solutions
 
-    def _factorise(self, matrix: Any, accuracy: float, single: bool) -> Any:
+    def _factorise(self, matrix: Any, blocks: IntArray | None, defaults: dict[str, object]) -> Any:
         """The solver, or None if the matrix is singular in this precision."""
         for spare in SPARE_PERCENT:
-            defaults: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky", "ksp_rtol": accuracy / 10}
-            defaults |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": spare}
-            if petsc().Sys.hasExternalPackage("metis"):
-                defaults["mat_mumps_icntl_7"] = 5
-            if single:
-                defaults["pc_precision"] = "single"
+            prefixed = {self._prefix + k: v for k, v in (defaults | {"mat_mumps_icntl_14": spare}).items()}
             solver = petsc().KSP().create()
             solver.setOptionsPrefix(self._prefix or None)
             solver.setOperators(matrix)
             try:
-                with (
-                    self.options.defaults({self._prefix + k: v for k, v in defaults.items()}),
-                    self.options.explained(),
-                ):
+                with self.options.defaults(prefixed), self.options.explained():
                     solver.setFromOptions()
+                    if blocks is not None:
+                        _order_by_blocks(solver.pc, blocks)
                     solver.setUp()
             except (SolveError, InputError):
-                if not single:
+                if "pc_precision" not in defaults:
                     raise
                 return None  # this PETSc may lack MUMPS's single-precision library
             if solver.pc.getFailedReason() == 0:

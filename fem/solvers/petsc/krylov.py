@@ -9,7 +9,6 @@ from fem.operators.system import System
 from fem.parallel import team
 from fem.results.run import SolverReport
 from fem.solvers.backend import ROUGH, Inverse, ShiftedProblem
-from fem.solvers.columns import ScaledInverse
 from fem.solvers.krylov.backend import is_worth_factorising
 from fem.solvers.krylov.gmres import MOST_ITERATIONS, RESTART
 from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
@@ -19,7 +18,7 @@ from fem.solvers.petsc.direct import PetscDirectBackend
 from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import Shell, require_convergence, solve_columns
 from fem.solvers.petsc.library import Options, petsc
-from fem.solvers.petsc.rows import Rows, in_pairs
+from fem.solvers.petsc.rows import Rows, scaled_inverse
 from mesh_tools.arrays import Array
 
 MATRIX_BYTES = 4000  # per unknown, to assemble the whole matrix for a preconditioner of PETSc's own
@@ -56,7 +55,7 @@ class PetscKrylovBackend:
             multigrid = Multigrid(system, self._direct)
             scale, width = multigrid.scale, multigrid.width
             solve = partial(self._with_multigrid, multigrid, system.is_complex, rows, accuracy)
-        return ScaledInverse(solve if system.is_complex else partial(in_pairs, solve), scale, system.is_complex, width)
+        return scaled_inverse(solve, scale, system, width)
 
     def _solver(self, matrix: Any, preconditioner: Shell | None, accuracy: float) -> Any:
         solver = petsc().KSP().create()

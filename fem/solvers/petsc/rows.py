@@ -1,5 +1,6 @@
 """A system's rows, shared among the ranks. Each keeps the rows of its own cells, and none sees the whole matrix."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from fem.operators.system import System
 from fem.parallel import Team
-from fem.solvers.columns import Operator
+from fem.solvers.columns import Operator, ScaledInverse
 from fem.solvers.petsc.library import petsc
 from mesh_tools.arrays import Array, IntArray, RealArray
 
@@ -39,6 +40,11 @@ class Rows:
         claims = np.where(touched[:-1], signs * team.rank, team.size - 1).astype(np.int32)
         team.communicator.Allreduce(MPI.IN_PLACE, claims, MPI.MIN)
         return Rows(abs(claims), team)
+
+    def entity_starts(self, system: System) -> IntArray:
+        """Where each vertex's, edge's, face's or cell's rows start, and where the last ones end."""
+        entities = system.layout.slots.entity[system.numbering.slots[self.order]]
+        return np.flatnonzero(np.diff(entities, prepend=-1, append=-1))
 
     def whole(self, own: Array) -> Array:
         """(unknowns, columns) from each rank's rows: the same to the last bit on all of them."""
@@ -101,3 +107,8 @@ def in_pairs(solve: Operator, vectors: Array) -> Array:
     pairs = np.zeros((len(vectors), (width + 1) // 2), complex)
     pairs.view(float)[:, :width] = vectors
     return np.ascontiguousarray(solve(pairs)).view(float)[:, :width]
+
+
+def scaled_inverse(solve: Operator, scale: RealArray, system: System, width: int = 64) -> ScaledInverse:
+    """From a solver of complex columns."""
+    return ScaledInverse(solve if system.is_complex else partial(in_pairs, solve), scale, system.is_complex, width)
