@@ -32,6 +32,11 @@ def bar(signed: Array, total: RealArray) -> RealArray:
     return abs(signed) + DOUBT * total
 
 
+def sorted_bars(values: RealArray, bars: RealArray) -> RealArray:
+    """The true values may stand in another order: bound the i-th by the i-th lowest and highest that they could be."""
+    return np.maximum(values - np.sort(values - bars), np.sort(values + bars) - values)
+
+
 @dataclass(frozen=True, eq=False)
 class Shares:
     """errors (cells, goals): each cell's part of each bar. decay (cells): the error over the last order's gain."""

@@ -35,7 +35,7 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
     sampled = modes.at(samples)
     wavenumbers, gamma = np.repeat(sampled.wavenumbers, count), sampled.gamma.ravel()
     e, u = product(basis.transverse, np.hstack(sampled.e)), product(basis.scalars, np.hstack(sampled.u))
-    w = e + section.gradient @ u
+    w = product(guide.current_basis, np.hstack(sampled.currents)) * (1j * wavenumbers / gamma)
     weights = section.weights(wavenumbers).T
 
     backend, space = DirectBackend(), section.space

@@ -18,6 +18,17 @@ def _gauss_jacobi(count: int, power: int) -> tuple[RealArray, RealArray]:
 
 
 @cache
+def rational_rule(degree: int, poles: tuple[float, ...]) -> tuple[RealArray, RealArray]:
+    """Like `simplex_rule(1, degree)`, but exact for polynomials divided by Π (t − pole), with poles just below 0."""
+    fine, fine_weights = _gauss_jacobi(120, 0)
+    roots = np.sqrt(fine_weights / np.subtract.outer(fine, poles).prod(axis=1))
+    orthogonal = np.linalg.qr(roots[:, None] * np.polynomial.chebyshev.chebvander(2 * fine - 1, degree // 2))[0]
+    nodes, vectors = np.linalg.eigh(orthogonal.T @ (fine[:, None] * orthogonal))
+    weights = vectors[0] ** 2 * (roots @ roots) * np.subtract.outer(nodes, poles).prod(axis=1)
+    return np.column_stack([1 - nodes, nodes]), weights
+
+
+@cache
 def simplex_rule(dimension: int, degree: int) -> tuple[RealArray, RealArray]:
     """Barycentric points (q, dimension + 1) and weights (q,), exact to `degree`: Stroud's conical product."""
     if dimension == 0:

@@ -13,10 +13,10 @@ import numpy as np
 
 from fem.elements.basis import Quantity, basis
 from fem.elements.polynomials import orthonormal, polynomial_count
-from fem.elements.quadrature import simplex_rule
+from fem.elements.quadrature import rational_rule, simplex_rule
 from mesh_tools.arrays import RealArray
 
-EXTRA_RADIAL_DEGREE = 10  # the map makes integrands rational in ρ
+EXTRA_RADIAL_DEGREE = 7  # the map makes integrands rational in ρ
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Reference:
         if not self.hubs:
             points, weights = simplex_rule(self.dimension, degree)
             return points, weights, points
-        tips = self.dimension + 1 - self.hubs
+        tips, pole = self.dimension + 1 - self.hubs, 1 - 1 / self.crowding
         (radial, w0), (near, w1), (far, w2) = (
-            simplex_rule(1, degree + self.dimension - 1 + EXTRA_RADIAL_DEGREE),
+            rational_rule(degree + self.dimension - 1 + EXTRA_RADIAL_DEGREE, (pole, pole / 2)),
             simplex_rule(self.hubs - 1, degree),
             simplex_rule(tips - 1, degree),
         )

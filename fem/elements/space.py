@@ -52,15 +52,15 @@ class Space:
         return self._free & slots.is_gradient & (slots.level > 1) & (slots.excess <= self.second_kind)
 
     def _classes(self, joined: BoolArray) -> IntArray:
-        slots = self.layout.slots
+        slots, joined = self.layout.slots, joined & self.layout.touched()
         return vertex_classes(len(self.layout.simplices.points), slots.topology.edges[joined[slots.entities(1)]])
 
     @cached_property
     def _grounds(self) -> IntArray:
-        """A vertex of the largest conductor in each connected part."""
+        """For each vertex, one of the largest conductor in its connected part."""
         parts, classes = self._classes(self.layout.touched()), self._classes(self.fixed)
         by_size = np.argsort(-np.bincount(classes)[classes], kind="stable")
-        return by_size[np.unique(parts[by_size], return_index=True)[1]]
+        return by_size[np.unique(parts[by_size], return_index=True)[1]][parts]
 
     def _potential_numbers(self, joined: BoolArray) -> IntArray:
         """The potential of each vertex, shared along the `joined` entities; −1 on ground."""
@@ -76,6 +76,7 @@ class Space:
         edges, count = slots.topology.edges, int(classes.max()) + 1
         lengths = np.linalg.norm(np.diff(self.layout.simplices.points[edges], axis=1)[:, 0], axis=1)
         ranked = np.lexsort((lengths, ~self.lossy[slots.entities(1)]))
+        ranked = ranked[self.layout.touched()[slots.entities(1)][ranked]]
         ends = np.sort(classes[edges[ranked]], axis=1)
         ranks = np.unique(ends @ [count, 1], return_index=True)[1]
         ranks = ranks[ends[ranks, 0] != ends[ranks, 1]]
@@ -135,11 +136,16 @@ class Space:
         return self.scalars(self._potential_numbers(self.fixed | self.lossy), without=self.lossy)
 
     def gradient(self, scalars: Numbering) -> sparse.csr_array:
-        """The matrix that takes a scalar's unknowns to its gradient's. If `split`, it must vanish on ground."""
+        """The matrix that takes a scalar's unknowns to its gradient's."""
         unknown, vertices = self.numbering.unknown, len(self.layout.simplices.points)
         shared = self.numbering.slots if self.split else self.numbering.slots[self.is_gradient]
         rows, columns, signs = [unknown[shared]], [scalars.unknown[shared]], [np.ones(len(shared))]
-        if not self.split:
+        if self.split:
+            potentials = shared[shared < vertices]
+            rows.append(unknown[potentials])
+            columns.append(scalars.unknown[self._grounds[potentials]])
+            signs.append(-np.ones(len(potentials)))
+        else:
             for end, sign in (0, -1.0), (1, 1.0):
                 rows.append(unknown[self._edge_slots])
                 columns.append(scalars.unknown[:vertices][self.layout.slots.topology.edges[:, end]])

@@ -45,7 +45,7 @@ class CrossSection:
     def __init__(self, maxwell: Maxwell, tags: Sequence[int], key: str) -> None:
         faces = maxwell.faces(tags, replicated=True)
         self.maxwell, self.key, self.layout, self.cells = maxwell, key, faces.layout, faces.cells
-        self.space = replace(maxwell.space, layout=self.layout, split=False)
+        self.space = replace(maxwell.space, layout=self.layout, split=True)
         corners = self.layout.simplices.points[self.layout.simplices.cells]
         vectors = area_vectors(corners)
         self.areas = np.linalg.norm(vectors, axis=1)

@@ -114,7 +114,10 @@ class _Shifted:
 
     def step(self, fields: Array) -> Array:
         """e above ρ, after one inverse iteration. A mode is only divided by γ² − shift."""
-        return self._solve(np.pad(self.section.turned_mass @ fields, [(0, self.section.scalars.size), (0, 0)]))
+        return self.solve(self.section.turned_mass @ fields)
+
+    def solve(self, loads: Array) -> Array:
+        return self._solve(np.pad(loads, [(0, self.section.scalars.size), (0, 0)]))
 
     def arnoldi(self, width: int, goals: Callable[[ComplexArray], RealArray], count: int) -> tuple[Array, Array]:
         """γ², and e above ρ, of the modes nearest to the shift. Blocks find every copy of a degenerate mode."""
@@ -162,9 +165,9 @@ class GuideSolver:
         gradient = self.section.gradient
         return fields - gradient @ self.solve_laplace(gradient.T @ (self.section.turned_mass @ fields))
 
-    def smoothed(self, fields: Array, square: float) -> Array:
-        """Without the modes whose γ² lies far above `square`."""
-        return square * _Shifted(self.section, self.highest, -square).step(fields)[: len(fields)]
+    def smoothed(self, loads: Array, square: float) -> Array:
+        """The fields whose products with T are `loads`, without the modes whose γ² lies far above `square`."""
+        return square * _Shifted(self.section, self.highest, -square).solve(loads)[: len(loads)]
 
     def _norms(self, fields: Array) -> RealArray:
         return np.sqrt(abs(np.einsum("ij,ij->j", fields.conj(), self.gram @ fields)))

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from fem.adaptivity.absorber_errors import open_mode_errors
-from fem.adaptivity.estimator import FieldErrors, bar, shares
+from fem.adaptivity.estimator import FieldErrors, bar, shares, sorted_bars
 from fem.constants import C0, EPS0
 from fem.meshing import Domain, build_domain, lowest_resonance_guess
 from fem.model import EigenmodesStudy, Model
@@ -27,12 +27,6 @@ from mesh_tools.errors import InputError
 def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **options: Unpack[Options]) -> Eigenmodes:
     """The `count` lowest resonances, or those nearest to the frequency `near`. Each mode's field stores one joule."""
     return run_study(Resonances(model, EigenmodesStudy(count=count, near=near)), Settings.of(options))
-
-
-def _sorted_bars(wavenumbers: RealArray, bars: RealArray) -> RealArray:
-    """The true modes may stand in another order: bound the i-th by the i-th lowest and highest possible values."""
-    lowest, highest = np.sort(wavenumbers * (1 - bars)), np.sort(wavenumbers * (1 + bars))
-    return np.maximum(wavenumbers - lowest, highest - wavenumbers) / wavenumbers
 
 
 class Resonances:
@@ -92,7 +86,7 @@ class Resonances:
             budget |= open_mode_errors(estimator, wavenumbers, vectors, errors)
             elements = budget["elements"]
         own = np.sum(list(budget.values()), axis=0) + 1e-13
-        bars = _sorted_bars(wavenumbers.real, own)[pairs.wanted]
+        bars = (sorted_bars(wavenumbers.real, own * wavenumbers.real) / wavenumbers.real)[pairs.wanted]
         # A neighbour matters as far as it could change places with a wanted mode.
         nearest = wavenumbers.real.clip(*wavenumbers.real[pairs.wanted][[0, -1]])
         relevant = np.maximum(elements - abs(wavenumbers.real / nearest - 1), 0)

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import bar, shares
+from fem.adaptivity.estimator import bar, shares, sorted_bars
 from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import C0
 from fem.meshing import Domain, build_domain
@@ -59,8 +59,8 @@ class Line:
         modes = guide.modes(wavenumbers)
         factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
         errors = guide_errors(guide, modes, factors)
-        modes = guide.settled(modes, degeneracy_spreads(guide, modes, errors))
-        gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(modes)[:, :wanted]
+        settled = guide.settled(modes, degeneracy_spreads(guide, modes, errors))
+        gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(settled)[:, :wanted]
 
         def result(bars: RealArray | None, run: Run) -> LineModes:
             return LineModes(frequency=self.frequencies, gamma=gamma, impedance=impedance, error=bars, run=run)
@@ -69,17 +69,18 @@ class Line:
             return Outcome(partial(result, None))
         squares = abs(modes.gamma[:, :wanted]) ** 2
         absolute = bar(errors.signed, errors.total)
-        joined = degeneracy_spreads(guide, modes, errors)[:, :wanted, None] * 2 >= abs(modes.gamma[:, :wanted, None] ** 2 - modes.gamma[:, None] ** 2)
-        elements = (absolute[:, None] * joined).max(axis=2) / (2 * squares)
+        elements = sorted_bars((modes.gamma**2).real, absolute)[:, :wanted] / (2 * squares)
         cutoffs = abs(modes.gamma[:, :wanted] ** 2 + section.index_squares.mean() * modes.wavenumbers[:, None] ** 2)
         geometry = step.maxwell.domain.geometry_error * np.maximum(cutoffs / squares, 1)
         solver = step.accuracy**2 + 1e-11 * (1 + cutoffs / squares) + (modes.wavenumbers > wavenumbers)[:, None] * 1e-6 * (not section.is_uniform)
         bars = elements + geometry + solver
         nearest = abs(wavenumbers[:, None] - wavenumbers[errors.samples]).argmin(axis=1)
-        goals = np.zeros((len(errors.samples), wanted))
-        np.maximum.at(goals, nearest, elements)
+        # A further mode matters as far as it could change places with the last wanted one.
+        beyond = np.maximum(modes.gamma**2 - modes.gamma[:, wanted - 1, None] ** 2, 0).real
+        goals = np.zeros((len(errors.samples), guide.count))
+        np.maximum.at(goals, nearest, (absolute - beyond) / (2 * abs(modes.gamma) ** 2))
         by_cell = np.zeros((2, len(step.maxwell.layout.orders), goals.size))
         for total, part in zip(by_cell, (errors.cells, errors.gains), strict=True):
-            np.add.at(total, section.cells, part[:, :, :wanted].reshape(len(part), -1))
+            np.add.at(total, section.cells, part.reshape(len(part), -1))
         budget = {"elements": elements.max(), "geometry": geometry.max(), "solver": solver.max()}
         return Outcome(partial(result, bars), bars, budget, shares(by_cell[0], by_cell[1], goals.ravel()))

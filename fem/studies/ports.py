@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from fem.adaptivity.estimator import ErrorNorm
 from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
@@ -15,6 +14,7 @@ from fem.model import Port
 from fem.operators.cross_section import CrossSection
 from fem.operators.form import product
 from fem.operators.lumped_port import voltage_test
+from fem.operators.system import matrix
 from fem.solvers.guide_modes import Guide
 from fem.solvers.reduced import Feed, Response
 from fem.studies.loop import Step
@@ -74,13 +74,10 @@ class WavePort:
         top = source[errors.samples[-1]]
         self.errors = PortErrors(total, (total + signed) / 2, section.cells, errors.cells[:, -1, top], errors.gains[:, -1, top])
 
-        space, whole = section.space, step.maxwell.space.numbering
-        unknown = np.where(space.is_gradient, -1, whole.unknown[space.numbering.slots])
-        own = np.flatnonzero(unknown >= 0)
-        trace = space.gradient(whole) + sparse.csr_array((np.ones(len(own)), (own, unknown[own])), (space.size, whole.size))
-        rows = np.unique(trace.indices)
-        self._trace = trace[:, rows]
-        self.feed = Feed(rows, self._trace.T @ (section.turned_mass @ guide.current_basis), currents, port.modes)
+        coupling = matrix(section.turned_form.on(step.maxwell.space.numbering))
+        rows = np.flatnonzero(np.diff(coupling.indptr))
+        self._coupling = coupling[rows]
+        self.feed = Feed(rows, self._coupling @ guide.current_basis, currents, port.modes)
 
     def next_loads(self, norm: ErrorNorm) -> tuple[IntArray, Array]:
         """The rows and loads of `feed`, on the next level's functions.
@@ -110,7 +107,8 @@ class WavePort:
         if self.is_complete:
             return np.zeros(len(voltages))
         section, guide = self.section, self.guide
-        fields = np.hstack([self._trace @ response.basis.restricted(self.feed.rows), -guide.basis.transverse])
+        traces = self._coupling.T @ response.basis.restricted(self.feed.rows)
+        fields = np.hstack([traces, -section.turned_mass @ guide.basis.transverse])
         lowest = guide.last_square + section.index_squares.max() * guide.solver.highest**2
         smooth = guide.solver.smoothed(fields, 9 * lowest)
         wavenumbers = self.modes.wavenumbers[:, None]
@@ -119,8 +117,8 @@ class WavePort:
             e = e / np.einsum("fim,fim->fm", e, guide.pairing @ self.feed.mix)[:, None]
         mix = np.concatenate([response.coefficients, e @ voltages], axis=1) * 2 * self.wavenumbers[:, None, None]
         curls, squares = (
-            abs(np.einsum("fij,fij->fj", mix.conj(), product(smooth.conj().T @ (matrix @ smooth), mix)))
-            for matrix in (section.curl_curl, section.transverse[0])
+            abs(np.einsum("fij,fij->fj", mix.conj(), product(smooth.conj().T @ (form @ smooth), mix)))
+            for form in (section.curl_curl, section.transverse[0])
         )
         decay = abs(self.modes.gamma[:, -1:])
         return ((curls + wavenumbers**2 * squares) / (2 * wavenumbers * decay)).max(axis=1)
