@@ -2,12 +2,11 @@
 
 The operator is symmetric, so the error of an eigenvalue or an S-parameter is rᵀ A⁻¹ r for the residual r. On the next
 level's rotational functions A is nearly the curl-curl form, and on its gradients exactly −k² times the mass form. Each
-is replaced by the energy of the functions' leading parts, the least that lower orders could leave in each cell. That
-makes the estimate independent of the basis, and keeps it from shrinking on stretched cells.
+is replaced by the energy of the functions' leading parts, the least that lower orders could leave in each cell.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,21 +14,23 @@ from fem.adaptivity.layering import Layering
 from fem.elements.basis import Quantity
 from fem.elements.layout import Numbering
 from fem.elements.space import Space
-from fem.operators.form import Form
+from fem.operators.leading import LeadingForm
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
 from fem.solvers.backend import ROUGH, Backend
 from mesh_tools.arrays import Array, RealArray
 
-# The leading parts' share of the least energy that a conforming function with those parts has, by dimension. Measured
-# by solving at the next order, it stays within DOUBT of these values over shapes, gradings and orders.
-LEADING_SHARE = {2: {"curl": 1.0, "value": 0.6}, 3: {"curl": 0.6, "value": 0.33}}
-DOUBT = 0.5
+# The leading parts' share of the least energy that a conforming function with those parts has, by dimension, at
+# orders 2 and 6. Measured by solving at the next order, it is within DOUBT of these values on well-shaped meshes, and
+# lower in graded layers.
+LEADING_SHARE = {2: {"curl": (1.0, 1.0), "value": (0.65, 0.8)}, 3: {"curl": (0.62, 0.75), "value": (0.3, 0.48)}}
+DOUBT = 0.3
+MARGIN = 1.25  # on their sum, in which both parts' doubts lean the same way
 
 
 def bar(signed: Array, total: RealArray) -> RealArray:
     """The predicted error, in which parts may cancel, plus the doubt about each part."""
-    return abs(signed) + DOUBT * total
+    return MARGIN * abs(signed) + DOUBT * total
 
 
 def sorted_bars(values: RealArray, bars: RealArray) -> RealArray:
@@ -54,8 +55,9 @@ class ErrorNorm:
     def __init__(self, space: Space, quantity: Quantity, coefficient: Array, factors: RealArray, backend: Backend):
         self.space, self.gradients = space, quantity == "value"
         self.numbering = space.next_level(gradients=self.gradients)
-        coefficient = coefficient / LEADING_SHARE[space.layout.simplices.dimension][quantity]
-        self.form = Form(space.layout, quantity, coefficient, self.numbering, self.numbering, leading=True)
+        share = np.interp(space.layout.orders, (2, 6), LEADING_SHARE[space.layout.simplices.dimension][quantity])
+        coefficient = coefficient / share[:, None, None]
+        self.form = LeadingForm(space.layout, quantity, coefficient, self.numbering, self.numbering)
         self._factors = factors
         self._inverse = backend.invert(System(((1.0, self.form),), definite=True), ROUGH)
 
@@ -65,7 +67,7 @@ class ErrorNorm:
 
     def grams(self, errors: Array) -> tuple[Array, Array]:
         """The error fields' scaled energy products: bilinear, and Hermitian."""
-        images = replace(self.form, coefficient=self.form.coefficient * self._factors[:, None, None]) @ errors
+        images = self.form.times(errors, self._factors)
         return errors.T @ images, errors.conj().T @ images
 
     def energies(self, errors: Array) -> RealArray:

@@ -12,7 +12,6 @@ from functools import cache, lru_cache
 import numpy as np
 
 from fem.elements.basis import Quantity, basis
-from fem.elements.polynomials import orthonormal, polynomial_count
 from fem.elements.quadrature import rational_rule, simplex_rule
 from mesh_tools.arrays import RealArray
 
@@ -73,42 +72,16 @@ class Reference:
         return points, weights, self.frames(own, quantity) @ values if self.hubs else values
 
 
-def _leading(reference: Reference, level: int, quantity: Quantity) -> RealArray:
-    """(rows, components, functions): each function less its best fit by polynomials of lower degree."""
-    functions = basis(reference.dimension, level)
-    if not reference.hubs:
-        lower = [polynomial_count(reference.dimension, own - 2) for own in functions.levels]
-        table = functions.tables[quantity].transpose(1, 0, 2)
-        return table * (np.arange(len(table))[:, None, None] >= lower)
-    _, weights, own = reference.rule(2 * level)
-    regular = np.linalg.cholesky(np.eye(reference.dimension) + 1)
-    frames = reference.frames(own, quantity) * np.sqrt(weights)[:, None, None]
-    components = frames.shape[1]
-    measured = (np.linalg.inv(regular) if quantity == "value" else regular.T if components == 3 else np.eye(1)) @ frames
-    polynomials = orthonormal(own, level - 1)
-    spread = (measured[:, :, None] * polynomials[:, None, :, None]).reshape(len(own) * components, -1)
-    gram = spread.T @ spread
-    # A rotational function's values reach one degree higher, but only its curl is ever measured.
-    table = functions.tables[quantity][:, : polynomials.shape[1]].transpose(1, 0, 2).reshape(len(gram), -1).copy()
-    for own_level in range(2, level + 1):
-        lower, columns = components * polynomial_count(reference.dimension, own_level - 2), functions.levels == own_level
-        table[:lower, columns] = -np.linalg.solve(gram[:lower, :lower], gram[:lower, lower:] @ table[lower:, columns])
-    values = polynomials @ table.reshape(polynomials.shape[1], -1)
-    return frames @ values.reshape(len(own), components, -1)
-
-
 @lru_cache(maxsize=200)
-def reference_matrices(reference: Reference, level: int, quantity: Quantity, leading: bool = False) -> RealArray:
+def reference_matrices(reference: Reference, level: int, quantity: Quantity) -> RealArray:
     """(entries, functions, functions): an element matrix is their sum, weighted by its metric's upper triangle."""
     functions = basis(reference.dimension, level)
-    if leading:
-        table = _leading(reference, level, quantity)
-    elif reference.hubs:
+    if reference.hubs:
         _, weights, values = reference.samples(level, quantity, 2 * level)
         table = values * np.sqrt(weights)[:, None, None]
     else:
         table = functions.tables[quantity].transpose(1, 0, 2)
-    used = np.flatnonzero(functions.is_gradient != (quantity == "curl") if leading or quantity != "value" else functions.levels)
+    used = np.flatnonzero(functions.is_gradient != (quantity == "curl") if quantity != "value" else functions.levels)
     components = table.shape[1]
     flat = table[:, :, used].reshape(len(table), -1)
     pairs = (flat.T @ flat).reshape(components, len(used), components, len(used)).transpose(0, 2, 1, 3)

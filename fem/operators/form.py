@@ -7,6 +7,7 @@ keep their matrices.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -36,39 +37,42 @@ def padded(vectors: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`coefficient` is (simplices, 3, 3) for a vector quantity, or (simplices, 1, 1) for a scalar.
-
-    With `leading`, only each function's part of highest degree counts, on the straight cell and in the coefficient's
-    magnitude: the positive form with which the next level measures errors.
-    """
+    """`coefficient` is (simplices, 3, 3) for a vector quantity, or (simplices, 1, 1) for a scalar."""
 
     layout: Layout
     quantity: Quantity
     coefficient: Array
     test: Numbering
     trial: Numbering
-    leading: bool = False
+    leading: ClassVar[bool] = False
 
     def on(self, test: Numbering, trial: Numbering | None = None) -> "Form":
         """The same integral with other test functions, and maybe other trial functions."""
         return replace(self, test=test, trial=trial or self.trial)
 
+    def _part(self, cells: IntArray, test: Block, trial: Block) -> "Part":
+        return Part(self, cells, test, trial)
+
     @cached_property
     def parts(self) -> list["Part"]:
         blocks = zip(self.layout.groups, self.layout.blocks(self.test), self.layout.blocks(self.trial), strict=True)
-        return [Part(self, *block) for block in blocks if len(block[1].functions) and len(block[2].functions)]
+        return [self._part(*block) for block in blocks if len(block[1].functions) and len(block[2].functions)]
 
     @cached_property
     def is_complex(self) -> bool:
         stretched = self.layout.simplices.displacement is not None
-        return not self.leading and (stretched or np.iscomplexobj(self.coefficient))
+        return stretched or np.iscomplexobj(self.coefficient)
 
     def __matmul__(self, vectors: Array) -> Array:
-        """The form's matrix times (trial.size, columns)."""
+        return self.times(vectors)
+
+    def times(self, vectors: Array, scale: RealArray | None = None) -> Array:
+        """The form's matrix times (trial.size, columns), with each cell's part multiplied by its `scale`."""
         source = padded(vectors)
         total = np.zeros((self.test.size, vectors.shape[1]), complex if self.is_complex else source.dtype)
         for part in self.parts if vectors.shape[1] else ():
-            total += product(part.test.scatter, part.apply(source).reshape(-1, vectors.shape[1]))
+            local = part.apply(source) if scale is None else part.apply(source) * scale[part.cells, None, None]
+            total += product(part.test.scatter, local.reshape(-1, vectors.shape[1]))
         return self.layout.team.sum(total)
 
     def cell_products(self, vectors: Array) -> Array:
@@ -93,18 +97,14 @@ class Part:
 
     def __init__(self, form: Form, cells: IntArray, test: Block, trial: Block) -> None:
         self.cells, self.test, self.trial = cells, test, trial
-        self._quantity, self._leading, self._coefficient = form.quantity, form.leading, form.coefficient
+        self._quantity, self._coefficient = form.quantity, form.coefficient
         self._simplices = form.layout.simplices
         self._reference = self._simplices.reference(cells[0])
-        self.is_curved = bool(self._simplices.is_curved[cells[0]]) and not form.leading
+        self.is_stored = bool(self._simplices.is_curved[cells[0]])
 
     def _metric(self, cells: IntArray, jacobians: RealArray) -> Array:
         stretched = self._simplices.stretched(cells, jacobians)
         frames, measure = piola(stretched, self._quantity)
-        if self._leading:
-            coefficient = self._coefficient[cells, None]
-            magnitude = coefficient.real + abs(coefficient.imag) * np.eye(coefficient.shape[-1])
-            return (frames.conj().swapaxes(-1, -2) @ magnitude @ frames).real * abs(measure)[..., None, None]
         if self._simplices.dimension == 3:
             measure = measure * np.sign(np.linalg.det(self._simplices.chords(cells)))
         return frames.swapaxes(-1, -2) @ self._coefficient[cells, None] @ frames * measure[..., None, None]
@@ -122,11 +122,11 @@ class Part:
     @cached_property
     def reference_matrices(self) -> RealArray:
         """(entries, test functions, trial functions)."""
-        whole = reference_matrices(self._reference, max(self.test.level, self.trial.level), self._quantity, self._leading)
+        whole = reference_matrices(self._reference, max(self.test.level, self.trial.level), self._quantity)
         return whole.take(self.test.functions, axis=1).take(self.trial.functions, axis=2)
 
     @cached_property
-    def curved_matrices(self) -> Array:
+    def stored_matrices(self) -> Array:
         degree, level = self.test.level + self.trial.level + 2, max(self.test.level, self.trial.level)
         points, weights, values = self._reference.samples(level, self._quantity, degree)
         matters = values.any(axis=(0, 1))
@@ -149,12 +149,12 @@ class Part:
 
     def prepare(self) -> None:
         """Fill the caches, before threads share them."""
-        _ = self.curved_matrices if self.is_curved else (self.metric, self.reference_matrices)
+        _ = self.stored_matrices if self.is_stored else (self.metric, self.reference_matrices)
 
     def matrices(self, rows: slice) -> Array:
         """(cells, test functions, trial functions)."""
-        if self.is_curved:
-            return self.curved_matrices[rows]
+        if self.is_stored:
+            return self.stored_matrices[rows]
         metric, reference = self.metric[rows], self.reference_matrices
         flat = reference.reshape(len(reference), -1)
         if not np.iscomplexobj(metric):
@@ -166,7 +166,7 @@ class Part:
     def apply(self, source: Array) -> Array:
         """(cells, test functions, columns): each cell's matrix times its part of the padded vectors."""
         self.prepare()
-        dtype = np.result_type(self.curved_matrices if self.is_curved else self.metric, source)
+        dtype = np.result_type(self.stored_matrices if self.is_stored else self.metric, source)
         result = np.empty((*self.test.unknowns.shape, source.shape[1]), dtype)
 
         def work(rows: slice) -> None:

@@ -61,7 +61,7 @@ class Guide:
                     "Make the face smaller, or lower the highest frequency."
                 )
             self.count = min(count, section.space.size)
-            self.basis = self.solver.basis(self.count, wanted, accuracy)
+            self.basis = self.solver.basis(self.count, wanted if extra else self.count, accuracy)
             self.last_square = self.basis.eigenpairs(np.array([self.solver.highest]), self.count)[0][0, -1].real
             if self.last_square > 0 or self.count == section.space.size or extra == 0:
                 break

@@ -1,0 +1,83 @@
+"""The positive form with which the next level measures errors.
+
+In each cell, a level's functions count only with the energy that the levels below cannot take up: the Schur complement
+of the straight cell's matrix, with the coefficient's magnitude. It does not depend on the choice of basis, nor does it
+stiffen on stretched cells as the functions' own energy does.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from fem.elements.basis import basis
+from fem.elements.geometry import piola
+from fem.elements.layout import Block
+from fem.elements.reference import reference_matrices, upper_triangle
+from fem.operators.form import Form, Part
+from fem.threads import chunks, in_threads
+from mesh_tools.arrays import IntArray, RealArray
+
+ROUNDING = 1e-13  # added to the diagonal, relatively: the thinnest cells' matrices are singular to working precision
+
+
+@dataclass(frozen=True, eq=False)
+class LeadingForm(Form):
+    """On gradients if the quantity is the value, and on the other functions if it is the curl."""
+
+    leading: ClassVar[bool] = True
+    _complements: dict[int, list[tuple[IntArray, RealArray]]] = field(default_factory=dict, repr=False)
+
+    @property
+    def is_complex(self) -> bool:  # type: ignore[override]
+        return False
+
+    def _part(self, cells: IntArray, test: Block, trial: Block) -> Part:
+        return _LeadingPart(self, cells, test, trial)
+
+    def _metric(self, cells: IntArray) -> RealArray:
+        simplices, coefficient = self.layout.simplices, self.coefficient[cells]
+        frames, measure = piola(simplices.stretched(cells, simplices.chords(cells))[:, 0], self.quantity)
+        magnitude = coefficient.real + abs(coefficient.imag) * np.eye(coefficient.shape[-1])
+        metric = (frames.conj().swapaxes(1, 2) @ magnitude @ frames).real * abs(measure)[:, None, None]
+        return metric[:, *upper_triangle(metric.shape[1])]
+
+    def complements(self, cells: IntArray) -> list[tuple[IntArray, RealArray]]:
+        """For a group of like cells: each level's functions, and their matrices (cells, functions, functions)."""
+        if cells[0] not in self._complements:
+            dimension, top = self.layout.simplices.dimension, int(self.layout.orders[cells[0]]) + 1
+            functions, gradients = basis(dimension, top), self.quantity == "value"
+            # The first few are dependent: a constant has no gradient, and a tree of edges carries no curl of its own.
+            used = np.flatnonzero(functions.is_gradient == gradients)[1 if gradients else dimension :]
+            whole = reference_matrices(self.layout.simplices.reference(cells[0]), top, self.quantity)
+            flat, metric = whole.take(used, axis=1).take(used, axis=2).reshape(len(whole), -1), self._metric(cells)
+            bounds = np.searchsorted(functions.levels[used], np.arange(1, top + 2))
+            levels = [slice(*pair) for pair in zip(bounds, bounds[1:], strict=False)]
+
+            def some(rows: slice) -> list[RealArray]:
+                matrices = metric[rows] @ flat
+                matrices[:, :: len(used) + 1] *= 1 + ROUNDING * len(used)
+                lower = np.linalg.cholesky(matrices.reshape(-1, len(used), len(used)))
+                return [lower[:, own, own] @ lower[:, own, own].swapaxes(1, 2) for own in levels]
+
+            parts = zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)
+            self._complements[cells[0]] = [(used[own], np.concatenate(part)) for own, part in zip(levels, parts, strict=True)]
+        return self._complements[cells[0]]
+
+
+class _LeadingPart(Part):
+    def __init__(self, form: LeadingForm, cells: IntArray, test: Block, trial: Block) -> None:
+        super().__init__(form, cells, test, trial)
+        self.is_stored, self._complements = True, form.complements(cells)
+
+    @cached_property
+    def stored_matrices(self) -> RealArray:
+        functions = self.test.functions
+        matrices = np.zeros((len(self.cells), len(functions), len(functions)))
+        for members, complement in self._complements:
+            if len(present := np.flatnonzero(np.isin(members, functions))):
+                places = slice(*np.searchsorted(functions, [members[0], members[-1] + 1]))
+                whole = len(present) == len(members)
+                matrices[:, places, places] = complement if whole else complement[:, present[:, None], present]
+        return matrices
