@@ -23,8 +23,8 @@ COLUMNS = 16  # applied at a time
 
 def absorber_error(slopes: Array, layer_elements: Array | float) -> RealArray:
     """From a result's slopes, and the estimated error of the layers' elements; both relative to a full reflection."""
-    unexplained = np.maximum(abs(slopes) - ELEMENT_SLOPE * layer_elements, 1e-300)
-    return unexplained / np.maximum(-np.log(unexplained), 1)
+    unexplained = np.maximum(abs(slopes) - ELEMENT_SLOPE * layer_elements, 0)
+    return unexplained / np.maximum(-np.log(unexplained + 1e-300), 1)
 
 
 def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:

@@ -14,6 +14,7 @@ from fem.adaptivity.layering import Layering
 from fem.elements.basis import Quantity
 from fem.elements.layout import Numbering
 from fem.elements.space import Space
+from fem.operators.absorber import in_layers
 from fem.operators.leading import LeadingForm
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
@@ -25,6 +26,7 @@ from mesh_tools.arrays import Array, RealArray
 # lower in graded layers.
 LEADING_SHARE = {2: {"curl": (1.0, 1.0), "value": (0.65, 0.8)}, 3: {"curl": (0.62, 0.75), "value": (0.3, 0.48)}}
 DOUBT = 0.3
+LAYER_DAMPING = 1.0  # of the mass term, in the norm of an absorbing layer's rotational functions
 MARGIN = 1.25  # on their sum, in which both parts' doubts lean the same way
 
 
@@ -52,12 +54,12 @@ class ErrorNorm:
     `factors` scale each cell's energy up to the whole error there.
     """
 
-    def __init__(self, space: Space, quantity: Quantity, coefficient: Array, factors: RealArray, backend: Backend):
+    def __init__(self, space: Space, quantity: Quantity, coefficient: Array, factors: RealArray, backend: Backend, damping: Array | None = None):
         self.space, self.gradients = space, quantity == "value"
         self.numbering = space.next_level(gradients=self.gradients)
         share = np.interp(space.layout.orders, (2, 6), LEADING_SHARE[space.layout.simplices.dimension][quantity])
         coefficient = coefficient / share[:, None, None]
-        self.form = LeadingForm(space.layout, quantity, coefficient, self.numbering, self.numbering)
+        self.form = LeadingForm(space.layout, quantity, coefficient, self.numbering, self.numbering, damping=damping)
         self._factors = factors
         self._inverse = backend.invert(System(((1.0, self.form),), definite=True), ROUGH)
 
@@ -91,11 +93,14 @@ def shares(errors: RealArray, gains: RealArray, bars: RealArray) -> Shares:
 class FieldErrors:
     """Both norms of a volume's operator. Errors are scaled so that the error in A is magnetic minus electric."""
 
-    def __init__(self, maxwell: Maxwell, layering: Layering, backend: Backend) -> None:
+    def __init__(self, maxwell: Maxwell, layering: Layering, backend: Backend, wavenumber: float = 0.0) -> None:
+        """`wavenumber` is the least that will be solved at."""
         self.maxwell, factors = maxwell, layering.unseen_factors(maxwell.layout)
-        self.factors = factors
+        self.factors, damping = factors, None
+        if maxwell.domain.stretch:
+            damping = LAYER_DAMPING * wavenumber**2 * in_layers(maxwell)[:, None, None] * maxwell.permittivity
         self.norms = (
-            ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend),
+            ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend, damping),
             ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, backend),
         )
 

@@ -18,7 +18,7 @@ GEOMETRY_SHARE = 1 / 20  # of the tolerance
 LEAST_JACOBIAN = 0.15  # a curved cell's least determinant over its greatest
 
 LAYER_SHARE = 0.1  # of the tolerance, for the round-trip reflection
-LAYER_COSINE = 0.35  # of the flattest angle of incidence that the layer is sized for
+LAYER_COSINE = 0.5  # of the flattest angle of incidence that the layer is sized for
 LAYER_COSINE_ENCLOSED = 0.9  # the same, for a small model that is open along all three axes
 LAYER_COSINE_AT_CUTOFF = 0.05  # the floor, in a guide whose band reaches a cutoff
 LAYER_FIRST_STEP = 1.2  # the first sheet's most imaginary depth, in radians of the shortest wave

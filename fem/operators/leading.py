@@ -11,23 +11,28 @@ from typing import ClassVar
 
 import numpy as np
 
-from fem.elements.basis import basis
+from fem.elements.basis import Quantity, basis
 from fem.elements.geometry import piola
 from fem.elements.layout import Block
 from fem.elements.reference import reference_matrices, upper_triangle
 from fem.operators.form import Form, Part
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.arrays import Array, IntArray, RealArray
 
 ROUNDING = 1e-13  # added to the diagonal, relatively: the thinnest cells' matrices are singular to working precision
 
 
 @dataclass(frozen=True, eq=False)
 class LeadingForm(Form):
-    """On gradients if the quantity is the value, and on the other functions if it is the curl."""
+    """On gradients if the quantity is the value, and on the other functions if it is the curl.
+
+    `damping` (cells, 3, 3) is the coefficient of a mass term beside the curl. It is for absorbing layers, whose cells
+    may be wavelengths deep, and in which the two terms add instead of cancelling.
+    """
 
     leading: ClassVar[bool] = True
     _complements: dict[int, list[tuple[IntArray, RealArray]]] = field(default_factory=dict, repr=False)
+    damping: Array | None = None
 
     @property
     def is_complex(self) -> bool:  # type: ignore[override]
@@ -36,12 +41,20 @@ class LeadingForm(Form):
     def _part(self, cells: IntArray, test: Block, trial: Block) -> Part:
         return _LeadingPart(self, cells, test, trial)
 
-    def _metric(self, cells: IntArray) -> RealArray:
-        simplices, coefficient = self.layout.simplices, self.coefficient[cells]
-        frames, measure = piola(simplices.stretched(cells, simplices.chords(cells))[:, 0], self.quantity)
+    def _metric(self, cells: IntArray, quantity: Quantity, coefficients: Array) -> RealArray:
+        simplices, coefficient = self.layout.simplices, coefficients[cells]
+        frames, measure = piola(simplices.stretched(cells, simplices.chords(cells))[:, 0], quantity)
         magnitude = coefficient.real + abs(coefficient.imag) * np.eye(coefficient.shape[-1])
         metric = (frames.conj().swapaxes(1, 2) @ magnitude @ frames).real * abs(measure)[:, None, None]
         return metric[:, *upper_triangle(metric.shape[1])]
+
+    def _solenoidal_masses(self, cells: IntArray, masses: RealArray, count: int) -> RealArray:
+        """The damping's matrices on the last `count` functions, less what the gradients before them can take up."""
+        assert self.damping is not None
+        matrices = self._metric(cells, "value", self.damping) @ masses.reshape(len(masses), -1)
+        matrices[:, :: masses.shape[1] + 1] *= 1 + ROUNDING * masses.shape[1]
+        lower = np.linalg.cholesky(matrices.reshape(-1, *masses.shape[1:]))[:, -count:, -count:]
+        return lower @ lower.swapaxes(1, 2)
 
     def complements(self, cells: IntArray) -> list[tuple[IntArray, RealArray]]:
         """For a group of like cells: each level's functions, and their matrices (cells, functions, functions)."""
@@ -51,14 +64,21 @@ class LeadingForm(Form):
             # The first few are dependent: a constant has no gradient, and a tree of edges carries no curl of its own.
             used = np.flatnonzero(functions.is_gradient == gradients)[1 if gradients else dimension :]
             whole = reference_matrices(self.layout.simplices.reference(cells[0]), top, self.quantity)
-            flat, metric = whole.take(used, axis=1).take(used, axis=2).reshape(len(whole), -1), self._metric(cells)
+            flat, metric = whole.take(used, axis=1).take(used, axis=2).reshape(len(whole), -1), self._metric(cells, self.quantity, self.coefficient)
             bounds = np.searchsorted(functions.levels[used], np.arange(1, top + 2))
             levels = [slice(*pair) for pair in zip(bounds, bounds[1:], strict=False)]
+
+            if self.damping is not None:
+                both = np.concatenate([np.flatnonzero(functions.is_gradient)[1:], used])
+                masses = reference_matrices(self.layout.simplices.reference(cells[0]), top, "value")[:, both[:, None], both]
 
             def some(rows: slice) -> list[RealArray]:
                 matrices = metric[rows] @ flat
                 matrices[:, :: len(used) + 1] *= 1 + ROUNDING * len(used)
-                lower = np.linalg.cholesky(matrices.reshape(-1, len(used), len(used)))
+                matrices = matrices.reshape(-1, len(used), len(used))
+                if self.damping is not None and (damped := self.damping[cells[rows]].any(axis=(1, 2))).any():
+                    matrices[damped] += self._solenoidal_masses(cells[rows][damped], masses, len(used))
+                lower = np.linalg.cholesky(matrices)
                 return [lower[:, own, own] @ lower[:, own, own].swapaxes(1, 2) for own in levels]
 
             parts = zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)

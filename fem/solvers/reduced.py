@@ -147,6 +147,9 @@ def respond(maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, bac
     driven, everything = len(greedy.driven), np.arange(len(wavenumbers))
     training = np.unique(rising[np.linspace(0, len(rising) - 1, TRAINING_POINTS).round().astype(int)])
     centre = np.sqrt((wavenumbers.min() ** 2 + wavenumbers.max() ** 2) / 2)
+    patience = STEPS_PER_FACTORISATION
+    if maxwell.domain.stretch:  # a layer's modes reach down to DC, so one factorisation serves a ratio of frequencies
+        centre, patience = np.sqrt(wavenumbers.max() * max(wavenumbers.min(), 0.1 * wavenumbers.max())), patience // 3
     greedy.factorise(centre)
     middle = np.full(driven, abs(wavenumbers - centre).argmin())
     greedy.enrich(greedy.impressed(middle, np.eye(len(greedy.matched))[greedy.driven]), wavenumbers[middle])
@@ -155,7 +158,7 @@ def respond(maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, bac
     new = greedy.solve(training)
     errors, moved = np.ones(len(training)), np.hstack(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True))
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
-        if step % STEPS_PER_FACTORISATION == 0:
+        if step % patience == 0:
             greedy.factorise(wavenumbers[training[errors.argmax()]] * (1 + 1e-3))
         picked, columns = np.divmod(qr(moved, mode="r", pivoting=True)[1][: driven + 2], driven)
         residuals = greedy.impressed(training[picked], new.currents[picked, :, columns])

@@ -74,7 +74,7 @@ class Resonances:
         if step.layering is None:
             return Outcome(partial(self._result, maxwell, pairs, None))
         wavenumbers, vectors = real_if_possible(pairs.wavenumbers), pairs.vectors
-        estimator = FieldErrors(maxwell, step.layering, step.backend)
+        estimator = FieldErrors(maxwell, step.layering, step.backend, wavenumbers.real.min())
         residuals = [apply_terms(maxwell.tested_by(norm.numbering), wavenumbers, vectors) for norm in estimator.norms]
         errors = estimator.errors(residuals, wavenumbers)
         # δk = −rᵀ A⁻¹ r / xᵀ A′ x, in which the rotational and the gradient part have opposite signs.

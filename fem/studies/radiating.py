@@ -42,7 +42,7 @@ class Setup:
     losses: Losses
 
     def dissipation(self, field: ComplexArray, driven: int | None = None) -> tuple[float, ComplexArray]:
-        """2kη₀ times the power that becomes heat or leaves through a port mode but `driven`; and those modes' voltages."""
+        """2kη₀ times the power lost as heat or through the port modes but `driven`; and those modes' voltages."""
         gamma = np.concatenate([np.zeros(0), *(port.gamma[0] for port in self.ports)])
         carries = ~(abs(gamma.real) >= abs(gamma.imag)) & (np.arange(len(gamma)) != driven)  # a lumped port's γ is NaN
         voltages = carries * (self.resolvent.ports.T @ field)[:, 0]
@@ -120,7 +120,7 @@ class Radiating:
         """The quantities' errors, from the solution (size, 1) and its residual."""
         step, maxwell, k, ports = setup.step, setup.step.maxwell, self.wavenumber, setup.resolvent.ports
         assert step.layering
-        estimator = FieldErrors(maxwell, step.layering, step.backend)
+        estimator = FieldErrors(maxwell, step.layering, step.backend, k)
         tests = [maxwell.space.numbering, *(norm.numbering for norm in estimator.norms)]
         loads, *residuals = (part @ goals.mix for part in setup.shell.loads(goals.waves, tests))
         for test, total in zip(tests, (loads, *residuals), strict=True) if goals.heat.any() else ():

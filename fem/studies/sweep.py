@@ -170,7 +170,7 @@ class Driven:
         if step.layering is None:
             return Outcome(partial(result, None), warnings=warnings)
 
-        estimator = FieldErrors(step.maxwell, step.layering, step.backend)
+        estimator = FieldErrors(step.maxwell, step.layering, step.backend, self.wavenumbers.min())
         feeds, next_loads = [port.feed for port in solution.ports], [port.next_loads for port in solution.ports]
         errors = response_errors(estimator, response, feeds, next_loads)
         elements = gain * bar(abs(errors.signed).max(axis=(1, 2)), errors.total.max(axis=1))
