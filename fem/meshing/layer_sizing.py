@@ -17,6 +17,7 @@ class Exposure:
     cutoffs: the cutoff wavenumbers, if the front closes a uniform guide.
     cell_size: of the adjoining cells, in metres.
     enclosure: the model's extents along the front's normal and across it, if it is open along all three axes.
+    has_line: whether metal, such as a strip, runs into the layer away from the front's rim.
     """
 
     front: Plane | Ball
@@ -25,13 +26,14 @@ class Exposure:
     cell_size: float
     margin: float
     enclosure: tuple[float, float] | None = None
+    has_line: bool = False
 
     @property
     def cosine(self) -> float:
         """Of the flattest incidence that matters. In an enclosure, a wave flatter than the model's diagonal runs on
         into another layer."""
         if self.enclosure is None:
-            return settings.LAYER_COSINE
+            return settings.LAYER_COSINE_OF_LINE if self.has_line else settings.LAYER_COSINE
         height = self.enclosure[0] + 8 / self.wavenumbers[1]  # there and back through a layer about 4 / k deep
         cosine = settings.LAYER_COSINE_ENCLOSED * height / np.hypot(height, self.enclosure[1])
         return max(float(cosine), settings.LAYER_COSINE)
@@ -49,8 +51,12 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
         rate = min(rate, max(nearest, settings.LAYER_COSINE_AT_CUTOFF * cutoff))
     reflection = min(settings.LAYER_SHARE * tolerance, 0.01)
     depth = -np.log(reflection) / (2 * rate)
+    # Where layers meet, sheets multiply; elsewhere they are cheap, and the cells along a strip's edge must be short.
+    growth, (fewest, most) = settings.LAYER_GROWTH, settings.LAYER_SHEETS
+    if exposure.enclosure is None or exposure.has_line:
+        growth, most = settings.LAYER_GROWTH_ALONG_GUIDE, most if exposure.enclosure else 2 * most
     first = min(settings.LAYER_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * exposure.cell_size)
-    sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.LAYER_GROWTH)), *settings.LAYER_SHEETS))
+    sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(growth)), fewest, most))
     complex_depths = (1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))
     depths = exposure.cell_size * np.arange(sheets + 1)
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)

@@ -154,7 +154,15 @@ def _size(
         if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
             cutoffs = guide_cutoffs(extent[0], extent[1], areas(corners).sum())
     cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
-    exposure = Exposure(front.shape, (low, high), cutoffs, cell_size, margin, _enclosure(mesh, front, fronts))
+    exposure = Exposure(
+        front.shape,
+        (low, high),
+        cutoffs,
+        cell_size,
+        margin,
+        _enclosure(mesh, front, fronts),
+        _has_line(domain, front, margin),
+    )
     if high == 0:
         return static_layer(exposure, float(np.ptp(mesh.points, axis=0).max()) / 2, tolerance)
     if boundary.thickness is None:
@@ -169,6 +177,18 @@ def _enclosure(mesh: Mesh, front: _Front, fronts: list[_Front]) -> tuple[float, 
         return None
     extents = np.ptp(mesh.points, axis=0)
     return float(extents[front.shape.axis]), float(np.delete(extents, front.shape.axis).max())
+
+
+def _has_line(domain: Domain, front: _Front, margin: float) -> bool:
+    if isinstance(front.shape, Ball):
+        return False
+    mesh = domain.mesh
+    vertices, walls = mesh.triangles[front.triangles], mesh.triangles[np.isin(mesh.triangle_tags, list(domain.walls))]
+    whole, met = (
+        np.delete(mesh.points[part], front.shape.axis, axis=1)
+        for part in (vertices.ravel(), np.intersect1d(vertices, walls))
+    )
+    return bool(((met > whole.min(axis=0) + margin) & (met < whole.max(axis=0) - margin)).all(axis=1).any())
 
 
 def _wavenumbers(media: Mapping[int, Medium], band: tuple[float, float]) -> tuple[float, float]:

@@ -19,11 +19,13 @@ LEAST_JACOBIAN = 0.15  # a curved cell's least determinant over its greatest
 
 LAYER_SHARE = 0.1  # of the tolerance, for the round-trip reflection
 LAYER_COSINE = 0.5  # of the flattest angle of incidence that the layer is sized for
+LAYER_COSINE_OF_LINE = 0.8  # the same, where a line runs into the layer
 LAYER_COSINE_ENCLOSED = 0.9  # the same, for a small model that is open along all three axes
 LAYER_COSINE_AT_CUTOFF = 0.05  # the floor, in a guide whose band reaches a cutoff
 LAYER_FIRST_STEP = 1.2  # the first sheet's most imaginary depth, in radians of the shortest wave
 LAYER_FIRST_CELLS = 1.5  # the same, in sizes of the adjoining cells
 LAYER_GROWTH = 6.0  # the most by which the complex depth grows across a later sheet
+LAYER_GROWTH_ALONG_GUIDE = 2.8  # the same, in a guide or along a line
 LAYER_SHEETS = (2, 6)  # the fewest and the most
 STATIC_LAYER_GROWTH = 5.0  # the same as LAYER_GROWTH, for a static field
 

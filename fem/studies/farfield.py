@@ -113,7 +113,7 @@ class Antenna(Radiating):
         self.symmetry = frozenset({*stated, *magnetic})
 
     def solve(self, step: Step) -> Outcome[Farfield]:
-        setup, k, accuracy = self.set_up(step), self.wavenumber, self.exactness * step.accuracy
+        setup, k, accuracy = self.set_up(step), self.wavenumber, self.accuracy(step)
         ports = setup.resolvent.ports
         row = sum(port.feed.mix.shape[2] for port in setup.ports[: self.asked.port - 1])
         field, residual = setup.resolvent.solve(ports[:, row : row + 1], accuracy)

@@ -28,7 +28,7 @@ from fem.studies.sweep import EXTRA_MODES, TRUNCATION_SHARE
 from mesh_tools.arrays import ComplexArray, RealArray
 
 SOLVER_SHARE = 0.05  # of the tolerance; above it, the next pass solves more exactly
-ADJOINT_ACCURACY = 3e-3
+ROUGHEST = 1e-5  # of a solve; a rougher one would show in the estimate of the elements' error
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,9 @@ class Radiating:
             for number, (port, tags) in ports
         )
 
+    def accuracy(self, step: Step) -> float:
+        return self.exactness * min(step.accuracy, 10 * ROUGHEST)
+
     def set_up(self, step: Step) -> Setup:
         maxwell, ports = step.maxwell, list[LumpedPort | WavePort]()
         for index, (port, tags) in enumerate(zip(self.model.ports, maxwell.domain.ports, strict=True)):
@@ -125,7 +128,7 @@ class Radiating:
         loads, *residuals = (part @ goals.mix for part in setup.shell.loads(goals.waves, tests))
         for test, total in zip(tests, (loads, *residuals), strict=True) if goals.heat.any() else ():
             total += setup.losses.apply(field.conj(), test) * goals.heat
-        adjoints = setup.resolvent.solve((loads + ports @ goals.drives)[:, 1:], ADJOINT_ACCURACY)[0]
+        adjoints = setup.resolvent.solve((loads + ports @ goals.drives)[:, 1:], 0.1 * self.accuracy(step) ** 0.5)[0]
         fields = np.hstack([field, adjoints])
         voltages = ports.T @ fields
         currents = goals.drives - 1j * k * voltages

@@ -102,7 +102,7 @@ class Echo(Radiating):
 
     def solve(self, step: Step) -> Outcome[Scattering]:
         setup, numbering = self.set_up(step), step.maxwell.space.numbering
-        shell, exterior, accuracy = setup.shell, setup.shell.exterior, self.exactness * step.accuracy
+        shell, exterior, accuracy = setup.shell, setup.shell.exterior, self.accuracy(step)
         lit = int(exterior.sectors_toward(self.source[None], self.symmetry)[0])
         amplitude = self.polarization[None] / 2 ** len(self.symmetry) + 0j  # in a symmetry wall it is its own image
         incident = reciprocal_waves(exterior, [lit], self.source[None], amplitude)
