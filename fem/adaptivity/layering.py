@@ -1,7 +1,7 @@
 """The mesh of a pass: a well-shaped base mesh, graded to some depth at each of its singular vertices."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,25 +16,45 @@ from mesh_tools.topology import find_rows
 
 RATIO = 0.2  # of a layer's thickness to that of the one outside it
 CROWDING = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
+WIDEST_ANGLE = {2: 70, 3: 110}  # degrees, by dimension
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
+
+
+def _across(mesh: Mesh, found: Singularities) -> IntArray:
+    """Edges that join singular vertices without being singular, as from one side of a strip to the other."""
+    joining = mesh.topology.edges[found.vertices[mesh.topology.edges].all(axis=1)]
+    return joining[find_rows(found.edges, joining) < 0]
+
+
+def _wide(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:
+    """Edges that span a wide angle around a singular line, or around a singular point of a cross-section."""
+    simplices = mesh.cells
+    if domain.only_ports:
+        simplices = mesh.triangles[np.isin(mesh.triangle_tags, np.concatenate(domain.ports))]
+    simplices = simplices[found.vertices[simplices].sum(axis=1) == simplices.shape[1] - 2]
+    simplices = np.take_along_axis(simplices, np.argsort(~found.vertices[simplices], axis=1, kind="stable"), axis=1)
+    rays = mesh.points[simplices[:, 1:]] - mesh.points[simplices[:, :1]]
+    sides = rays if domain.only_ports else np.cross(rays[:, :1], rays[:, 1:])
+    cosines = sides.prod(axis=1).sum(axis=1) / np.linalg.norm(sides, axis=2).prod(axis=1)
+    return simplices[cosines < np.cos(np.radians(WIDEST_ANGLE[simplices.shape[1] - 1])), -2:]
 
 
 @dataclass(frozen=True, eq=False)
 class Base:
-    """A domain in which no edge joins two singular vertices unless it is singular itself."""
+    """A domain whose cells around the singular lines are fit to be graded."""
 
     domain: Domain
     singularities: Singularities
 
     @staticmethod
     def of(domain: Domain) -> "Base":
-        """Edges that cut across, as from one side of a strip to the other, are halved: grading needs their middle."""
+        """Halves the edges that cut across between lines, and then those that would hide the field's angular detail."""
         found, mesh = find_singularities(domain), domain.mesh
-        joining = mesh.topology.edges[found.vertices[mesh.topology.edges].all(axis=1)]
-        across = joining[find_rows(found.edges, joining) < 0]
-        more = (0, len(across))
-        found = Singularities(found.edges, np.pad(found.exponents, more, constant_values=1), np.pad(found.corners, more))
-        return Base(replace(domain, mesh=split_edges(mesh, across).mesh), found)
+        for edges_to_halve in _across, partial(_wide, domain), partial(_wide, domain):
+            count, mesh = len(mesh.points), split_edges(mesh, edges_to_halve(mesh, found)).mesh
+            more = (0, len(mesh.points) - count)
+            found = Singularities(found.edges, np.pad(found.exponents, more, constant_values=1), np.pad(found.corners, more))
+        return Base(replace(domain, mesh=mesh), found)
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ class Planner:
         steps = self.cell_orders - orders
         self.cell_factors = np.where(steps < 0, 3 / decay, decay**steps)
         self.cell_costs = work_per_cell(self.cell_orders)
-        self.cell_factors[:, -1] = np.maximum(0.5**self.orders, decay[:, 0])
+        self.cell_factors[:, -1] = 0.55**self.orders
         self.cell_costs[:, -1] *= SPLIT_CELLS * np.sqrt(np.bincount(self.layering.parents)[self.layering.parents])
 
     def _prepare_vertices(self, errors: RealArray, decay: RealArray) -> None:

@@ -19,6 +19,8 @@ from fem.operators.form import Form, Part
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, IntArray, RealArray
 
+# A needle on a singular line could by itself relax a function almost entirely, which its neighbours never allow.
+MOST_ANISOTROPY = 50.0
 ROUNDING = 1e-13  # added to the diagonal, relatively: the thinnest cells' matrices are singular to working precision
 
 
@@ -46,6 +48,12 @@ class LeadingForm(Form):
         frames, measure = piola(simplices.stretched(cells, simplices.chords(cells))[:, 0], quantity)
         magnitude = coefficient.real + abs(coefficient.imag) * np.eye(coefficient.shape[-1])
         metric = (frames.conj().swapaxes(1, 2) @ magnitude @ frames).real * abs(measure)[:, None, None]
+        if simplices.hubs[cells[0]] and metric.shape[1] == 3:
+            regular = np.linalg.cholesky(np.eye(3) + 1)
+            regular = regular.T if self.quantity == "value" else np.linalg.inv(regular)
+            sizes, axes = np.linalg.eigh(regular @ metric @ regular.T)
+            axes = np.linalg.inv(regular) @ axes
+            metric = axes * np.maximum(sizes, sizes[:, -1:] / MOST_ANISOTROPY)[:, None] @ axes.swapaxes(1, 2)
         return metric[:, *upper_triangle(metric.shape[1])]
 
     def _solenoidal_masses(self, cells: IntArray, masses: RealArray, count: int) -> RealArray:

@@ -1,7 +1,8 @@
 """A small basis that holds a cross-section's modes over a whole band.
 
 With ρ = γ²u, the modes solve (S − E) e − T G ρ = γ² T e and Gᵀ E e + Z ρ = 0, which has no spurious solution. The basis
-for e contains the gradients of the basis for ρ, so the projected problem has none either.
+for e is made of the gradients of the basis for ρ and of fields without divergence, so the projected problem has none
+either.
 """
 
 from collections.abc import Callable
@@ -38,6 +39,11 @@ def sparse_solver(matrix: sparse.sparray) -> Callable[[Array], Array]:
 def weighted_sum(weights: Array, matrices: list[sparse.csr_array]) -> sparse.csr_array:
     parts = [weight * matrix for weight, matrix in zip(real_if_possible(weights), matrices, strict=True)]
     return sum(parts[1:], start=parts[0])
+
+
+def _shift(section: CrossSection, wavenumbers: RealArray) -> RealArray:
+    """Below every γ²: no wave is slower than in the densest medium."""
+    return -1.1 * section.index_squares.max() * wavenumbers**2 - 3 / section.diameter**2
 
 
 def _extension(old: RealArray, vectors: Array, gram: sparse.sparray, least: float) -> RealArray:
@@ -81,22 +87,26 @@ class GuideBasis:
         gradient[self.gradients :] = 0
         transverse = np.array([vectors.T @ (matrix @ vectors) for matrix in section.transverse])
         axial = np.array([self.scalars.T @ (matrix @ self.scalars) for matrix in section.axial])
-        return np.linalg.inv(vectors.T @ turned), gradient, transverse, axial
+        return vectors.T @ turned, gradient, transverse, axial
 
     def eigenpairs(self, wavenumbers: RealArray, count: int) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """γ² (frequencies, modes) by ascending real part, and the coefficients of e and ρ (frequencies, ·, modes)."""
-        inverse_mass, gradient, transverse, axial = self._projected
+        mass, gradient, transverse, axial = self._projected
         weights = real_if_possible(self.section.weights(wavenumbers))
-        filled = np.tensordot(weights, transverse, 1)
-        divergence = -np.linalg.solve(np.tensordot(weights, axial, 1), gradient.T @ filled)
-        squares, vectors = np.linalg.eig(inverse_mass @ (self.curl_curl - filled) - gradient @ divergence)
-        # Nearness to the fastest possible wave leaves out the huge values of either sign that lossy walls bring.
-        distance = abs(squares + 1.2 * self.section.index_squares.max() * wavenumbers[:, None] ** 2)
-        chosen = np.argsort(distance, axis=1, kind="stable")[:, :count]
+        filled, size = np.tensordot(weights, transverse, 1), len(mass)
+        shifts, per_square = _shift(self.section, wavenumbers)[:, None], wavenumbers[:, None, None] ** -2
+        # Inverting keeps the low modes accurate beside the huge eigenvalues that tiny cells bring.
+        first = [self.curl_curl - filled - shifts[..., None] * mass, np.broadcast_to(-mass @ gradient, (len(filled), *gradient.shape))]
+        second = [gradient.T @ filled * per_square, np.tensordot(weights, axial, 1) * per_square]
+        images = np.linalg.solve(np.block([first, second]), np.pad(mass, [(0, gradient.shape[1]), (0, 0)]))
+        inverses, vectors = np.linalg.eig(images[:, :size])
+        chosen = np.argsort(-abs(inverses), axis=1, kind="stable")[:, :count]
+        squares = shifts + 1 / np.where(inverses == 0, 1e-300, inverses)
         ascending = np.argsort(np.take_along_axis(squares.real, chosen, 1), axis=1, kind="stable")
         chosen = np.take_along_axis(chosen, ascending, 1)
-        vectors = np.take_along_axis(vectors, chosen[:, None], 2) + 0j
-        return np.take_along_axis(squares, chosen, 1) + 0j, vectors, divergence @ vectors
+        squares, vectors = np.take_along_axis(squares, chosen, 1) + 0j, np.take_along_axis(vectors, chosen[:, None], 2)
+        modes = images @ vectors * (squares - shifts)[:, None]
+        return squares, modes[:, :size], modes[:, size:]
 
 
 class _Shifted:
@@ -104,7 +114,7 @@ class _Shifted:
 
     def __init__(self, section: CrossSection, wavenumber: float, shift: float | None = None) -> None:
         self.section, self.wavenumber = section, wavenumber
-        self.shift = shift or -1.1 * section.index_squares.max() * wavenumber**2 - 3 / section.diameter**2
+        self.shift = shift or float(_shift(section, np.array(wavenumber)))
         weights = section.weights(np.array([wavenumber]))[0]
         filled, axial = weighted_sum(weights, section.transverse), weighted_sum(weights, section.axial)
         mass, gradient = section.turned_mass, section.gradient
@@ -161,9 +171,11 @@ class GuideSolver:
         self.solve_laplace = sparse_solver(laplacian + 1e-13 * scalar_mass)
         self.harmonics = self.divergence_free(section.conductor_gradients)
 
+    def _potentials(self, fields: Array) -> Array:
+        return self.solve_laplace(self.section.gradient.T @ (self.section.turned_mass @ fields))
+
     def divergence_free(self, fields: Array) -> Array:
-        gradient = self.section.gradient
-        return fields - gradient @ self.solve_laplace(gradient.T @ (self.section.turned_mass @ fields))
+        return fields - self.section.gradient @ self._potentials(fields)
 
     def smoothed(self, loads: Array, square: float) -> Array:
         """The fields whose products with T are `loads`, without the modes whose γ² lies far above `square`."""
@@ -207,7 +219,9 @@ class GuideSolver:
                     continue
             squares, modes = shifted.arnoldi(max(3, self.harmonics.shape[1] + 1), goals, count)
             modes = real_if_possible(modes * 2 / (self._norms(modes[:size]) * goals(squares)))
-            fields.append(modes[:size])
+            potentials = self._potentials(modes[:size])
+            fields.append(modes[:size] - section.gradient @ potentials)
+            scalars.append(potentials)
             scalars.append(modes[size:] / np.maximum(abs(squares), section.index_squares.min() * shifted.wavenumber**2))
             basis = self._spanning(np.hstack(fields), np.hstack(scalars))
             waiting += [(a, (a + b) // 2, b) for a, b in ((low, here), (here, high)) if b - a > 1]
