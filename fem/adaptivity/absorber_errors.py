@@ -34,7 +34,7 @@ def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
     if terms := depth_slope(maxwell):
         directions, mix = np.eye(size), response.coefficients
         if count * driven < size / 2:
-            directions, mix = np.hstack(mix), np.eye(count * driven).reshape(-1, count, driven).swapaxes(0, 1)
+            directions, mix = np.hstack(list(mix)), np.eye(count * driven).reshape(-1, count, driven).swapaxes(0, 1)
         vectors = response.basis.expand(directions)
         for term in terms:
             pieces = np.array_split(vectors, -(-vectors.shape[1] // COLUMNS), axis=1)

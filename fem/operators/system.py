@@ -87,6 +87,7 @@ class System:
         if not tasks:
             return sparse.csc_array((self.size, self.size), dtype=complex if self.is_complex else float)
         values, rows, columns = map(np.concatenate, zip(*in_threads(entries, tasks), strict=True))
+        values = values.astype(complex, copy=False) if self.is_complex else values  # these cells may be lossless
         return sparse.coo_array((values, (rows, columns)), (self.size, self.size)).tocsc()
 
 

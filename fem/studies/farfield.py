@@ -117,7 +117,7 @@ class Antenna(Radiating):
         ports = setup.resolvent.ports
         row = sum(port.feed.mix.shape[2] for port in setup.ports[: self.asked.port - 1])
         field, residual = setup.resolvent.solve(ports[:, row : row + 1], accuracy)
-        reflection = 2j * k * ports[:, row] @ field[:, 0] - 1
+        reflection = complex(2j * k * ports[:, row] @ field[:, 0] - 1)
         incident = _incident_wave(setup.ports[self.asked.port - 1], reflection)
         currents = setup.shell.currents(step.maxwell.space.numbering, field[:, 0])
         radiation = Radiation.of(setup.shell, currents, self.symmetry, 1e-2 * accuracy)
