@@ -15,6 +15,7 @@ from fem.solvers.columns import Operator, ScaledInverse
 from fem.solvers.direct import equilibrate
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import require_memory
+from fem.threads import blas
 from mesh_tools.arrays import Array
 
 CURE = 'A band suits long, thin models. Set solver.backend = "auto".'
@@ -39,7 +40,12 @@ def band_solver(matrix: sparse.coo_array, width: int) -> Operator:
     factors, pivots, status = factorise(band, width, width, overwrite_ab=True)
     if status:
         raise singular(matrix.shape[0])
-    return lambda right_sides: solve(factors, width, width, right_sides, pivots)[0]
+
+    def substitute(right_sides: Array) -> Array:
+        with blas().limit(limits=1):  # one short product for each row: threads would only wait for each other
+            return solve(factors, width, width, right_sides, pivots)[0]
+
+    return substitute
 
 
 class BandedBackend:
