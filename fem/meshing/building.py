@@ -59,7 +59,8 @@ def build_domain(
         stretch = domain.stretch.scaled(layer_strength)
         domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
     two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]
-    return replace(domain, mesh=crack(domain.mesh, two_sided))
+    wave_ports = tuple(index for index, port in enumerate(model.ports) if port.type == "wave")
+    return replace(domain, mesh=crack(domain.mesh, two_sided), wave_ports=wave_ports)
 
 
 def _shorten_edges(mesh: Mesh, limits: Mapping[int, float]) -> Mesh:

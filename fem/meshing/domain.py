@@ -45,6 +45,7 @@ class Domain:
     layer_reflection: predicted for a round trip through the automatic layers.
     singular_points, crowding: how many of the first points lie on singular lines, and how strongly the elements' basis
         is crowded toward them.
+    wave_ports: which of `ports` are wave ports. Where two meet, a metal wall between their guides ends.
     only_ports: whether only the ports' cross-sections will be solved.
     """
 
@@ -62,3 +63,4 @@ class Domain:
     singular_points: int = 0
     crowding: float = 0.0
     only_ports: bool = False
+    wave_ports: tuple[int, ...] = ()

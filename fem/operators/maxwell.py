@@ -55,7 +55,8 @@ class Maxwell:
         self.layout = lay_out(simplices, orders, owns, team)
         fixed, lossy = (self.faces(self.wall_tags(kinds)).layout.touched() for kinds in (("pec",), LOSSY_KINDS))
         metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).layout.touched()
-        self.space = Space(self.layout, fixed, lossy & ~fixed, metal, second_kind, split)
+        fixed |= sum(self.faces(domain.ports[port]).layout.touched().astype(int) for port in domain.wave_ports) > 1
+        self.space = Space(self.layout, fixed, lossy & ~fixed, metal | fixed, second_kind, split)
 
     def wall_tags(self, kinds: Iterable[str]) -> list[int]:
         return [tag for tag, wall in self.domain.walls.items() if wall.kind in kinds]

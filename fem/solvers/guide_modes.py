@@ -137,14 +137,15 @@ class Guide:
         return modes.gamma * np.where(tem, ratio, 1), currents
 
     def impedances(self, modes: Modes) -> ComplexArray:
-        """Power–current impedances in Ω: 1 / Σ I² over the signal conductors; NaN where they carry no current."""
+        """Power–current impedances in Ω: 1 / Σ I² over the signal conductors; NaN for the modes beyond the lines' own."""
         around, through = self.section.signal_tests
         tests = [around @ self.current_basis[:, : len(modes.e[0]) - self.basis.gradients]]
         rest = np.split(around @ self.current_basis[:, tests[0].shape[1] :], len(through), axis=1)
         tests += [part - axial @ self.basis.scalars for part, axial in zip(rest, through, strict=True)]
         squares = ((np.hstack(tests) @ modes.currents) ** 2).sum(axis=1)
         admittances = 1 / (abs(modes.e) ** 2).sum(axis=1)
-        return np.divide(ETA0, squares, out=np.full(squares.shape, np.nan + 0j), where=abs(squares) > 1e-3 * admittances)
+        is_line = (np.arange(self.count) < len(around)) & (abs(squares) > 1e-3 * admittances)
+        return np.divide(ETA0, squares, out=np.full(squares.shape, np.nan + 0j), where=is_line)
 
     def settled(self, modes: Modes, spreads: RealArray) -> Modes:
         """With the wanted modes' order, polarisation and sign fixed by the cross-section's shape alone.

@@ -4,6 +4,7 @@ With every port mode matched, (A(k) + jk B Bᵀ) x = B a, and S = 2jk Bᵀ x −
 which grows by the preconditioned residuals of the frequencies whose solutions still change most.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ from scipy.linalg import qr
 from fem.operators.form import product
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
-from fem.solvers.subspace import Subspace, real_directions
+from fem.solvers.subspace import Subspace, complex_directions, real_directions
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
@@ -24,6 +25,8 @@ STEPS_PER_FACTORISATION = 24
 MOST_FACTORISATIONS = 12
 TRAINING_POINTS = 33
 KEEP_IMAGES_UP_TO = 500_000  # unknowns
+LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
+_logger = logging.getLogger("tetwave")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +88,14 @@ class _Greedy:
     def factorise(self, wavenumber: float) -> None:
         self.__dict__.pop("inverse", None)  # frees the old factors first
         system = self.maxwell.system(wavenumber, real=self.maxwell.has_mild_loss(wavenumber))
+        self.directions = complex_directions if system.is_complex else real_directions
         self.inverse, self.centre = self.backend.invert(system, ROUGH), wavenumber
 
-    def solve(self, frequencies: IntArray) -> Response:
-        projected = [self.basis.project(feed.loads, feed.rows) for feed in self.feeds]
-        wavenumbers, matrices = self.wavenumbers[frequencies], np.array(self.basis.projected, dtype=complex)
+    def solve(self, frequencies: IntArray, size: int | None = None) -> Response:
+        """On the first `size` vectors of the basis, or on all."""
+        projected = [self.basis.project(feed.loads, feed.rows)[:size] for feed in self.feeds]
+        wavenumbers = self.wavenumbers[frequencies]
+        matrices = np.array([matrix[:size, :size] for matrix in self.basis.projected], dtype=complex)
         couplings = np.concatenate([p @ f.mix[frequencies] for p, f in zip(projected, self.feeds, strict=True)], axis=2)
 
         def some(rows: slice) -> ComplexArray:
@@ -118,9 +124,9 @@ class _Greedy:
         if self.splits:  # the two parts scale differently with k, and the one would hide the other
             residuals = np.hstack([residuals * ~gradients, residuals * gradients * self.centre / wavenumbers])
             wavenumbers = np.tile(wavenumbers, 2)
-        directions = real_directions(residuals, 3e-3)
-        corrections, mix = self.inverse.solve(directions), product(directions.T, residuals)
-        error = 2 * wavenumbers * abs(np.einsum("ic,ic->c", mix.conj(), directions.T @ corrections @ mix))
+        directions = self.directions(residuals, LEAST_DIRECTION)
+        corrections, mix = self.inverse.solve(directions), product(directions.T.conj(), residuals)
+        error = 2 * wavenumbers * abs(np.einsum("ic,ic->c", mix.conj(), directions.T.conj() @ corrections @ mix))
         return self.add(corrections), float(error.max())
 
     def add(self, vectors: Array) -> int:
@@ -163,19 +169,20 @@ def respond(maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, bac
         picked, columns = np.divmod(qr(moved, mode="r", pivoting=True)[1][: driven + 2], driven)
         residuals = greedy.impressed(training[picked], new.currents[picked, :, columns])
         residuals -= greedy.basis.apply(greedy.weights[:, training[picked]], new.coefficients[picked, :, columns].T)
-        verifies = errors.max() < 30 * accuracy and len(training) < len(wavenumbers)
-        old = greedy.solve(everything) if verifies else new
+        old, size = new, greedy.basis.size
         added, implied = greedy.enrich(residuals, wavenumbers[training[picked]])
-        checked = everything if verifies else training
-        new = greedy.solve(checked)
-        errors, moved = greedy.changes(old, new)
-        if len(checked) == len(wavenumbers) and errors.max() <= accuracy and (implied <= 10 * accuracy or added == 0):
+        errors, moved = greedy.changes(old, new := greedy.solve(training))
+        _logger.debug("basis of %d: change %.1e, residual %.1e", greedy.basis.size, errors.max(), implied)
+        if errors.max() > accuracy or (implied > 10 * accuracy and added):
+            continue
+        if len(training) < len(wavenumbers):
+            errors, moved = greedy.changes(greedy.solve(everything, size), new := greedy.solve(everything))
+        if errors.max() <= accuracy:
             greedy.basis.drop_images()
             return replace(new, errors=errors)
-        if verifies:
-            training = np.union1d(training, np.argsort(-errors)[:6])
-            errors, moved = errors[training], moved.reshape(len(moved), -1, driven)[:, training].reshape(len(moved), -1)
-            new = greedy.solve(training)
+        training = np.union1d(training, np.argsort(-errors)[:6])
+        errors, moved = errors[training], moved.reshape(len(moved), -1, driven)[:, training].reshape(len(moved), -1)
+        new = greedy.solve(training)
     raise SolveError('The fast sweep did not converge. Sweep a narrower band, or set sweep.method = "points".')
 
 

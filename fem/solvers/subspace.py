@@ -18,8 +18,14 @@ def real_directions(vectors: Array, least: float) -> RealArray:
     return _orthonormal(np.ascontiguousarray(vectors).view(float), least)
 
 
-def _orthonormal(vectors: RealArray, least: float) -> RealArray:
-    squares, directions = np.linalg.eigh(vectors.T @ vectors)
+def complex_directions(vectors: Array, least: float) -> Array:
+    """Orthonormal columns that span the vectors, down to `least` of a column's norm."""
+    norms = np.linalg.norm(vectors, axis=0)
+    return _orthonormal(vectors[:, norms > 0] / norms[norms > 0], least)
+
+
+def _orthonormal(vectors: Array, least: float) -> Array:
+    squares, directions = np.linalg.eigh(vectors.T.conj() @ vectors)
     kept = squares > least**2
     return vectors @ (directions[:, kept] / np.sqrt(squares[kept]))
 

@@ -40,7 +40,7 @@ class Line:
         domain = build_domain(self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed)
         face = domain.selections[0]
         walls = {tag: wall for tag, wall in domain.walls.items() if tag not in face}
-        return replace(domain, walls=walls, ports=(face,), only_ports=True)
+        return replace(domain, walls=walls, ports=(face,), only_ports=True, wave_ports=())
 
     def _section(self, maxwell: Maxwell) -> CrossSection:
         return CrossSection(maxwell, maxwell.domain.ports[0], KEY)

@@ -48,7 +48,7 @@ class Step:
     @property
     def accuracy(self) -> float:
         """What the algebraic solvers may leave."""
-        return self.tolerance * (1e-2 if self.layering else 1e-3)
+        return self.tolerance * (1e-2 if self.layering else 5e-3)
 
 
 @dataclass(frozen=True, eq=False)
