@@ -1,12 +1,13 @@
 """The `auto` back end: a factorisation while it fits in memory, and multigrid beyond that."""
 
 import logging
+from contextlib import suppress
 
 from fem.operators.system import System
 from fem.parallel import team
 from fem.results.run import SolverReport
 from fem.solvers.backend import Backend, Inverse, TooLargeError
-from fem.solvers.memory import GIGABYTE, VECTORS, fits, predicted_memory, solver_memory
+from fem.solvers.memory import VECTORS, fits, solver_memory
 from fem.solvers.selection import choose_backend
 
 _logger = logging.getLogger("tetwave")
@@ -47,28 +48,31 @@ class AutomaticBackend:
     def report(self) -> SolverReport:
         return self._current().report()
 
-    def _announce(self, system: System) -> None:
-        if self._announced != self._name and not system.is_error_norm:
-            self._announced = self._name
-            gigabytes = predicted_memory(system.size, system.is_complex, self._name) / GIGABYTE
-            _logger.info("solver: %s, about %.2g GB for %s unknowns", self._name, gigabytes, f"{system.size:,}")
-
     def invert(self, system: System, accuracy: float) -> Inverse:
-        # A side system follows the main one, unless it is itself too large to factorise.
+        if system.is_error_norm:
+            return self._invert_norm(system, accuracy)
         before = self._name
-        if system.space is not None or self._name.endswith("direct"):
+        if system.space is not None or before.endswith("direct"):  # a scalar system follows the last main one
             self._name = suited_backend(system.size, system.is_complex)
         try:
             if self._name.endswith("direct"):
-                try:
+                with suppress(TooLargeError):  # the ordering tells the true size of the factors
                     return self._invert(system, accuracy)
-                except TooLargeError:  # the ordering tells the true size of the factors
-                    self._name = self._name.replace("direct", "krylov")
+                self._name = self._name.replace("direct", "krylov")
             return self._invert(system, accuracy)
         except TooLargeError:
-            self._name = before
+            self._name = before  # the result will be an earlier pass's
             raise
 
     def _invert(self, system: System, accuracy: float) -> Inverse:
-        self._announce(system)
+        if self._announced != self._name:
+            self._announced = self._name
+            _logger.info("solver: auto chose %s, by the memory that is free", self._name)
         return self._current().invert(system, accuracy)
+
+    def _invert_norm(self, system: System, accuracy: float) -> Inverse:
+        with suppress(TooLargeError):
+            return self._current().invert(system, accuracy)
+        from fem.solvers.krylov.norms import invert_norm
+
+        return invert_norm(system, accuracy)

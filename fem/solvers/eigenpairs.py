@@ -215,6 +215,8 @@ def cavity_modes(
     target = near**2 if near else 0.0
     solver = _Davidson(maxwell, backend, count, near or np.sqrt(abs(shift)), accuracy)
     solver.move_shift(target or (shift if backend.counts_eigenvalues else -abs(shift) / 4))
+    if not target and solver.shift > 0 and not backend.counts_eigenvalues:  # `auto` has just turned to multigrid
+        solver.move_shift(-shift / 4)
     solver.seed_from_backend(target)
     values, vectors, errors = solver.lossless(target)
     gap = _gap(np.sort(values), count)

@@ -91,8 +91,15 @@ def test_auto_turns_to_multigrid_when_the_factors_do_not_fit(monkeypatch, caplog
         monkeypatch.setattr("fem.solvers.krylov.multigrid.require_memory", lambda *_: None)
         tight = through("auto")
     assert [sweep.run.solver.backend for sweep in (roomy, tight)] == ["direct", "krylov"]
-    assert "solver: direct" in caplog.text and "solver: krylov" in caplog.text
+    assert "chose direct" in caplog.text and "chose krylov" in caplog.text
     assert tight.s[0, 1, 0] == pytest.approx(guide_transmission(10e9), abs=1e-3)
+
+
+def test_no_mode_is_lost_when_auto_changes_its_choice_between_passes(monkeypatch):
+    monkeypatch.setattr("fem.solvers.automatic.suited_backend", lambda size, _: "direct" if size < 1500 else "krylov")
+    modes = fem.eigenmodes(cube(20), 5, tolerance=1e-5)
+    assert modes.run.passes[0].unknowns < 1500 and modes.run.solver.backend == "krylov"
+    assert modes.frequency == pytest.approx(CUBE_MODES[:5], rel=1e-5)
 
 
 @pytest.mark.parametrize("backend", ["auto", "direct", *BACKENDS])
