@@ -142,11 +142,14 @@ def test_a_solve_that_does_not_converge_is_no_answer_and_views_keep_off_standard
 def test_petsc_options_reach_petsc_and_last_for_one_study(caplog):
     with pytest.raises(SolveError, match="after 1 iterations"):
         through("petsc-krylov", petsc_options="-ksp_max_it 1 -ksp_rtol 1e-12")
+    with pytest.raises(SolveError, match="of the residual"):  # PETSc itself calls this converged
+        through("petsc-krylov", petsc_options="-ksp_type preonly -pc_type jacobi -ksp_converged_reason")
     with pytest.raises(fem.InputError, match=r"petsc_options.*gmers"):
         through("petsc-krylov", petsc_options="-ksp_type gmers")
     sweep = through("petsc-direct", petsc_options="-pc_type lu -pc_factor_mat_solver_type petsc -ksp_tpye cg")
     assert sweep.s[0, 1, 0] == pytest.approx(guide_transmission(10e9), abs=1e-3)
     assert "did not use -ksp_tpye" in caplog.text
+    assert not library.petsc().Options().hasName("ksp_converged_reason")
 
 
 @pytest.mark.parametrize(

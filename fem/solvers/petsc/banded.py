@@ -43,13 +43,16 @@ class PetscBandedBackend(BandedBackend):
         rows, solver = Rows(np.zeros(system.size, dtype=int), Team()), petsc().KSP().create()
         solver.setOperators(sparse_matrix(matrix.tocsr(), rows.sizes))
         defaults = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
-        with self.options.defaults(defaults | {"pc_factor_zeropivot": "1e-300"}), self.options.explained():
+        with (
+            self.options.defaults(defaults | {"pc_factor_zeropivot": "1e-300", "ksp_rtol": 1e-10}),
+            self.options.explained(),
+        ):
             solver.setFromOptions()
             solver.setUp()
         solve = partial(solve_columns, solver, rows, self.options)
         # This LU exchanges no rows, so its factors are checked.
         right_side = matrix @ np.random.default_rng(0).standard_normal((system.size, 1)) + 0j
         residual = np.linalg.norm(matrix @ solve(right_side) - right_side) / np.linalg.norm(right_side)
-        if solver.getType() == "preonly" and not residual <= RESIDUAL_LIMIT:
+        if not residual <= RESIDUAL_LIMIT:
             raise SolveError(f'PETSc\'s LU left a residual of {residual:.1g}. Set solver.backend = "petsc-direct".')
         return solve if system.is_complex else partial(in_pairs, solve)

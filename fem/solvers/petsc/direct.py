@@ -95,8 +95,9 @@ class PetscDirectBackend:
             defaults["mat_mumps_icntl_15"] = 1
         for in_single in (True, False) if single else (False,):
             if solver := self._factorise(matrix, blocks, defaults | ({"pc_precision": "single"} if in_single else {})):
-                inverse = scaled_inverse(partial(self._solve, solver, rows), scale, system)
-                if solver.getType() != "preonly" or solve_error(system, inverse) <= max(accuracy, 1e-4):
+                iterates = solver.getType() != "preonly"
+                inverse = scaled_inverse(partial(self._solve, solver, rows), scale, system, checked=iterates)
+                if iterates or solve_error(system, inverse) <= max(accuracy, 1e-4):
                     return inverse
                 solver.destroy()
             if in_single:

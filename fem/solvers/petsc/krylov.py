@@ -55,7 +55,7 @@ class PetscKrylovBackend:
             multigrid = Multigrid(system, self._direct)
             scale, width = multigrid.scale, multigrid.width
             solve = partial(self._with_multigrid, multigrid, system.is_complex, rows, accuracy)
-        return scaled_inverse(solve, scale, system, width)
+        return scaled_inverse(solve, scale, system, width, checked=bool(self.options.text))
 
     def _solver(self, matrix: Any, preconditioner: Shell | None, accuracy: float) -> Any:
         solver = petsc().KSP().create()

@@ -15,7 +15,9 @@ from mesh_tools.errors import InputError
 
 INSTALL = 'Run: pip install ".[petsc-prebuilt]" (Linux x86-64, Python 3.12 or later), or see docs/mpi.md.'
 _READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view")
-_inserted: dict[str, str | None] = {}  # what the last case's options replaced in PETSc's global database
+# What the last study put into PETSc's global database, and the values that those options had before.
+_inserted: list[str] = []
+_replaced: dict[str, str | None] = {}
 
 
 @cache
@@ -58,16 +60,20 @@ class Options:
 
     def __init__(self, text: str) -> None:
         self.text, self._database, self._warned = text.strip(), petsc().Options(), False
-        for name, value in _inserted.items():
-            self._database.delValue(name) if value is None else self._database.setValue(name, value)
+        for name in _inserted:
+            self._database.delValue(name)
+        for name, value in _replaced.items():
+            self._database.setValue(name, value)
         _inserted.clear()
+        _replaced.clear()
         before = self._database.getAll()
         if self.text and not self.text.startswith("-"):
             raise InputError(f'solver.petsc_options = "{text}" does not start with an option, such as -ksp_view.')
         with self.explained():
             self._database.insertString(self.text)
-        _inserted.update({k: before.get(k) for k, v in self._database.getAll().items() if before.get(k) != v})
-        self._names = list(_inserted)
+        self._names = [name for name, value in self._database.getAll().items() if before.get(name, 0) != value]
+        _inserted.extend(self._names)
+        _replaced.update({name: before[name] for name in self._names if name in before})
         if self.text and not self.has("options_left"):
             self._database.setValue("options_left", False)  # `warn_of_unused` says it sooner
         if "log_view" in self._names:  # PETSc looks for it only as it starts and as it ends
