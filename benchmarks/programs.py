@@ -1,0 +1,92 @@
+"""How each program is given a job, and how its answer is read."""
+
+import json
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from peer_setup import SCRIPTS
+from references import frequencies_of
+
+import fem
+from fem.threads import thread_count
+from mesh_tools.arrays import Array
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One program at one setting. After `command` has run in the job's folder, `answer` gives frequencies, or S."""
+
+    program: str
+    setting: str
+    command: Sequence[str | Path]
+    answer: Callable[[], Array]
+    variables: Mapping[str, str] = field(default_factory=dict)
+
+
+def tetwave(folder: Path, case: Path, setting: str, *overrides: str) -> Entry:
+    def answer() -> Array:
+        (result,) = fem.load_result(folder / "tetwave").values()
+        return result.s if isinstance(result, fem.Sweep) else result.frequency
+
+    command = [sys.executable, "-m", "fem", "run", case, "--no-report", "--out", "tetwave"]
+    return Entry("Tetwave", setting, [*command, *(f"--set={override}" for override in overrides)], answer)
+
+
+def tetwave_to(folder: Path, case: Path, tolerance: float) -> Entry:
+    return tetwave(folder, case, f"tolerance {tolerance:.0e}", f"accuracy.tolerance={tolerance}")
+
+
+def ngsolve_fichera(folder: Path, order: int, layers: int) -> Entry:
+    command = ["python", SCRIPTS / "ngsolve_fichera.py", str(order), str(layers), "squares.txt"]
+    setting = f"order {order}, {layers} layer" + "s" * (layers > 1)
+    return Entry("NGSolve", setting, command, lambda: frequencies_of(np.loadtxt(folder / "squares.txt")))
+
+
+def _palace_s(path: Path, ports: int) -> Array:
+    headings = [heading.strip() for heading in path.read_text().partition("\n")[0].split(",")]
+    columns = dict(zip(headings, np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2).T, strict=True))
+
+    def entry(i: int, j: int) -> Array:
+        decibels, degrees = columns[f"|S[{i}][{j}]| (dB)"], columns[f"arg(S[{i}][{j}]) (deg.)"]
+        return 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))
+
+    numbers = range(1, ports + 1)
+    return np.array([[entry(i, j) for j in numbers] for i in numbers]).transpose(2, 0, 1)
+
+
+def palace(
+    mesh: Path, metres: float, order: int, materials: list[dict], boundaries: dict[str, Any], study: dict[str, Any]
+) -> Entry:
+    """With a rank on each core, and MUMPS on the whole system: at these sizes that is quicker than its multigrid."""
+    name, (kind,) = f"palace{order}", study
+    direct = {"Type": "MUMPS", "MGMaxLevels": 1, "ComplexCoarseSolve": "Absorbing" in boundaries}
+    configuration = {
+        "Problem": {"Type": kind, "Output": name, "OutputFormats": {"Paraview": False}},
+        "Model": {"Mesh": mesh.name, "L0": metres},
+        "Domains": {"Materials": materials},
+        "Boundaries": boundaries,
+        "Solver": {"Order": order, "Linear": direct, **study},
+    }
+    mesh.with_name(f"{name}.json").write_text(json.dumps(configuration, indent=1))
+
+    def answer() -> Array:
+        if kind == "Driven":
+            return _palace_s(mesh.with_name(name) / "port-S.csv", len(boundaries["WavePort"]))
+        return 1e9 * np.loadtxt(mesh.with_name(name) / "eig.csv", delimiter=",", skiprows=1)[: study[kind]["N"], 1]
+
+    command = ["palace", "--np", str(thread_count()), f"{name}.json"]
+    return Entry("Palace", f"order {order}", command, answer, {"OMP_NUM_THREADS": "1"})
+
+
+def palace_ports(first: int, count: int) -> list[dict]:
+    return [{"Index": port + 1, "Attributes": [first + port], "Excitation": port + 1} for port in range(count)]
+
+
+def palace_sweep(start: float, stop: float, points: int) -> dict[str, Any]:
+    """Its adaptive sweep, from and to GHz."""
+    samples = {"Type": "Linear", "MinFreq": start, "MaxFreq": stop, "NSample": points}
+    return {"Driven": {"Samples": [samples], "AdaptiveTol": 1e-3}}
