@@ -16,6 +16,7 @@ from mesh_tools.topology import find_rows
 
 RATIO = 0.2  # of a layer's thickness to that of the one outside it
 CROWDING = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
+CROWDING_ORDER = 4
 WIDEST_ANGLE = {2: 70, 3: 110}  # degrees, by dimension
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
 
@@ -100,8 +101,13 @@ class Layering:
 
     @property
     def domain(self) -> Domain:
-        crowding = round(float(np.interp(self.exponents.min(), *CROWDING)), 2)
-        return replace(self.base.domain, mesh=self.mesh, singular_points=(self.exponents < 1).sum(), crowding=crowding)
+        return self.domain_at(CROWDING_ORDER)
+
+    def domain_at(self, order: float) -> Domain:
+        """For cores of about that order. Higher orders bear stronger crowding."""
+        slack = (1 - np.interp(self.exponents.min(), *CROWDING)) * min(1, CROWDING_ORDER / order) ** 1.5
+        singular = (self.exponents < 1).sum()
+        return replace(self.base.domain, mesh=self.mesh, singular_points=singular, crowding=round(1 - float(slack), 2))
 
     @cached_property
     def is_core(self) -> BoolArray:

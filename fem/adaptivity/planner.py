@@ -22,8 +22,9 @@ SPLIT_CELLS = 5.0  # from one, with those that conformity adds
 SHELL_FACTOR = 0.2  # of a corner's own error, with one shell more
 SHELL_COST = 2.0  # over that of the corner's cells
 CORE_CELLS = 1.3  # for each, with the neighbours whose order it raises
+GRADING_ORDER = 3.5  # below it, a crowded core gains more from orders than from layers
 MOST_NEW_LAYERS = 3
-MOST_NEW_ORDERS = 3
+MOST_NEW_ORDERS = 4
 
 
 def unknowns_per_cell(order: IntArray) -> RealArray:
@@ -90,25 +91,31 @@ class Planner:
         self.vertices, self.core_vertices = np.unique(
             layering.owners[layering.mesh.cells[self.core_cells, corner]], return_inverse=True
         )
-        self.core_weights = 1 / np.bincount(self.core_cells)[self.core_cells]
+        # A cell along a line shares its error between its ends as the cells that touch only one of them suggest.
+        hubs = np.bincount(self.core_cells)[self.core_cells]
+        alone = np.bincount(self.core_vertices, errors[self.core_cells] * (hubs == 1))
+        strength = (alone / np.bincount(self.core_vertices) + 1e-300)[self.core_vertices]
+        self.core_weights = strength / np.bincount(self.core_cells, strength)[self.core_cells]
         weighted = self.core_weights * errors[self.core_cells] + 1e-300
         self.vertex_errors = np.bincount(self.core_vertices, weighted)
         found = layering.base.singularities
         self.lines, self.shells = found.lines[self.vertices], layering.shells[self.vertices]
         ends = np.searchsorted(self.vertices, np.vstack([found.edges, found.edges[:, ::-1]]))
         degrees = np.maximum(np.bincount(ends[:, 0], minlength=len(self.vertices)), 1)
-        beside = np.bincount(ends[:, 0], self.vertex_errors[ends[:, 1]], len(self.vertices)) / degrees
-        self.line_errors = np.where(found.corners[self.vertices], np.minimum(self.vertex_errors, degrees * beside), self.vertex_errors)
-        self.vertex_cells = np.bincount(self.core_vertices, self.core_weights)
+        beside = np.bincount(ends[:, 0], (self.vertex_errors / degrees)[ends[:, 1]], len(self.vertices))
+        self.line_errors = np.where(found.corners[self.vertices], np.minimum(self.vertex_errors, beside), self.vertex_errors)
+        self.vertex_cells = np.bincount(self.core_vertices, 1 / hubs)
         order = np.bincount(self.core_vertices, weighted * self.orders[self.core_cells]) / self.vertex_errors
         exponent = np.maximum(layering.base.singularities.exponents[self.vertices], 0.2)[:, None, None]
         self.vertex_count, self.order_range = count, np.arange(LOWEST_ORDER, HIGHEST_ORDER + 1)
+        self.may_grade = (np.bincount(self.lines, order) / np.maximum(np.bincount(self.lines), 1))[self.lines] > GRADING_ORDER
         # Orders first remove a core's smooth error at the measured rate, then its singular error algebraically.
         order, steps = order[:, None, None], self.order_range - order[:, None, None]
         gains = np.bincount(self.core_vertices, weighted / np.maximum(decay[self.core_cells], 1e-4))
         measured = np.clip(self.vertex_errors / gains, CORE_DECAY, 1)[:, None, None]
         algebraic = (order / self.order_range) ** (4 * exponent)
         singular_share = np.minimum(measured / (1 - 1 / order + 1e-9) ** (4 * exponent), 1) ** 3
+        singular_share = np.maximum(singular_share, np.clip(0.3 * (order - 3), 0, 0.9))
         by_order = singular_share * algebraic + (1 - singular_share) * CORE_DECAY**steps
         # (vertices, layers outside, order): the error that is left in a core, or in a layer, over the present one.
         inside = RATIO ** (2 * exponent * np.arange(MOST_NEW_LAYERS + 1)[:, None])
@@ -132,13 +139,14 @@ class Planner:
         costs[:, 1:] += layer_costs.cumsum(axis=1)[:, :-1]
         counts, places = np.arange(MOST_NEW_LAYERS + 1), np.arange(len(self.vertices))
         allowed = self.layering.depths[self.vertices, None] + counts <= DEEPEST
+        allowed &= self.may_grade[:, None] | (counts == 0) | (self.layering.depths[self.vertices, None] > 0)
         by_line = np.zeros((self.vertex_count, len(counts)))
         np.add.at(by_line, self.lines, np.where(allowed, self.line_errors[:, None] * left + price * costs, np.inf))
         added = by_line.argmin(axis=1)[self.lines]
         left, costs, orders = left[places, added], costs[places, added], core_orders[places, added]
         # What a corner has beyond its line's error yields to the order, or to a shell, but not to the line's layers.
         excess, by_order = self.vertex_errors - self.line_errors, self.core_factors[places, 0, orders - LOWEST_ORDER]
-        shelled = (excess * by_order * (1 - SHELL_FACTOR) > price * SHELL_COST * costs) & (self.shells < DEEPEST)
+        shelled = (excess * by_order * (1 - SHELL_FACTOR) > price * SHELL_COST * costs) & (self.shells < DEEPEST) & self.may_grade
         left = (self.line_errors * left + excess * by_order * np.where(shelled, SHELL_FACTOR, 1)) / self.vertex_errors
         costs *= 1 + SHELL_COST * shelled
         factors += np.bincount(self.core_cells, self.core_weights * left[self.core_vertices], len(rows))

@@ -6,6 +6,7 @@ import numpy as np
 
 from fem.adaptivity.layering import Base, Layering
 from fem.adaptivity.planner import MOST_NEW_LAYERS, Plan
+from fem.meshing.domain import Domain
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.geometry import radius_ratios
 from mesh_tools.location import containing_cells
@@ -22,6 +23,11 @@ class Adaptation:
 
     layering: Layering
     orders: IntArray
+
+    @property
+    def domain(self) -> Domain:
+        cores = self.orders[self.layering.is_core]
+        return self.layering.domain_at(cores.mean() if len(cores) else 1)
 
     def uniformly_finer(self) -> "Adaptation":
         """One order more, or else every cell split."""

@@ -5,9 +5,9 @@ from one matrix product, which is quick enough to repeat, in the cache, whenever
 keep their matrices.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from fem.elements.layout import Block, Layout, Numbering
 from fem.elements.reference import reference_matrices, upper_triangle
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, IntArray, RealArray
+
+if TYPE_CHECKING:
+    from fem.operators.assembly import Assembled
 
 
 def real_if_possible(array: Array) -> Array:
@@ -37,13 +40,17 @@ def padded(vectors: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`coefficient` is (simplices, 3, 3) for a vector quantity, or (simplices, 1, 1) for a scalar."""
+    """`coefficient` is (simplices, 3, 3) for a vector quantity, or (simplices, 1, 1) for a scalar.
+
+    Once a system has assembled it, its matrix stands in `assembled`, and multiplies faster.
+    """
 
     layout: Layout
     quantity: Quantity
     coefficient: Array
     test: Numbering
     trial: Numbering
+    assembled: list["Assembled"] = field(default_factory=list, init=False, repr=False)
     leading: ClassVar[bool] = False
 
     def on(self, test: Numbering, trial: Numbering | None = None) -> "Form":
@@ -64,6 +71,8 @@ class Form:
         return stretched or np.iscomplexobj(self.coefficient)
 
     def __matmul__(self, vectors: Array) -> Array:
+        if self.assembled and vectors.shape[1]:
+            return self.layout.team.sum(self.assembled[0] @ vectors)
         return self.times(vectors)
 
     def times(self, vectors: Array, scale: RealArray | None = None) -> Array:

@@ -13,6 +13,8 @@ from fem.operators.form import Form, Part
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array
 
+COMPILED_FROM = 3_000_000  # entries of element matrices; fewer do not repay loading the compiled loops
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -71,7 +73,33 @@ class System:
 
     def lower(self) -> sparse.csc_array:
         """The lower triangle of the sum over this rank's cells, with sorted indices."""
+        size = sum(block.unknowns.size * len(block.functions) for block in self.layout.blocks(self.numbering))
+        return self._compiled_lower() if size > COMPILED_FROM else self._summed_lower()
 
+    def _compiled_lower(self) -> sparse.csc_array:
+        from fem.operators.assembly import Pattern
+
+        known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
+        pattern = next(known, None) or Pattern(self.layout, self.numbering)
+        total = np.zeros(len(pattern.rows), complex if self.is_complex else float)
+        weighted = []
+        for weight, form in self.terms:
+            for part in form.parts:
+                part.prepare()
+            batches = [(part.test.unknowns, part.matrices) for part in form.parts]
+            matrix = form.assembled[0] if form.assembled else pattern.assemble(batches, form.is_complex)
+            if form.layout is self.layout and not form.leading:
+                form.assembled[:] = [matrix]
+            weighted += zip((weight, 1j * weight), matrix.planes, strict=False)
+
+        def add_up(entries: slice) -> None:
+            for weight, values in weighted:
+                total[entries] += (weight if self.is_complex else np.real(weight)) * values[entries]
+
+        in_threads(add_up, chunks(len(total), 1, 50_000))
+        return pattern.matrix(total)
+
+    def _summed_lower(self) -> sparse.csc_array:
         def entries(task: tuple[list[tuple[complex, Part]], slice]) -> tuple[Array, Array, Array]:
             batch, cells = task
             unknowns = batch[0][1].test.unknowns[cells]

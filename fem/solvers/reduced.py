@@ -24,6 +24,7 @@ UNSPLIT_LIMIT = 1e-4  # the least electrical size for a space without explicit g
 STEPS_PER_FACTORISATION = 24
 MOST_FACTORISATIONS = 12
 TRAINING_POINTS = 33
+UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
 KEEP_IMAGES_UP_TO = 500_000  # unknowns
 LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
 _logger = logging.getLogger("tetwave")
@@ -151,7 +152,8 @@ def respond(maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, bac
     """The response at every wavenumber, to an absolute `accuracy` in S."""
     greedy, rising = _Greedy(maxwell, feeds, wavenumbers, backend), np.argsort(wavenumbers)
     driven, everything = len(greedy.driven), np.arange(len(wavenumbers))
-    training = np.unique(rising[np.linspace(0, len(rising) - 1, TRAINING_POINTS).round().astype(int)])
+    points = max(TRAINING_POINTS, maxwell.space.size // UNKNOWNS_PER_POINT)
+    training = np.unique(rising[np.linspace(0, len(rising) - 1, points).round().astype(int)])
     centre = np.sqrt((wavenumbers.min() ** 2 + wavenumbers.max() ** 2) / 2)
     patience = STEPS_PER_FACTORISATION
     if maxwell.domain.stretch:  # a layer's modes reach down to DC, so one factorisation serves a ratio of frequencies

@@ -98,7 +98,8 @@ def starting_order(domain: Domain, settings: Settings) -> int:
     """A first pass should be cheap, but good enough to plan from."""
     if settings.accuracy.order or not settings.accuracy.adapt:
         return settings.accuracy.order or DEFAULT_FIXED_ORDER
-    return 3 if len(domain.mesh.cells) < 500 else 2
+    cells = len(domain.mesh.cells)
+    return 4 if cells < 200 and settings.accuracy.tolerance <= 1e-4 else 3 if cells < 700 else 2
 
 
 class _Loop(Generic[R]):
@@ -138,7 +139,7 @@ class _Loop(Generic[R]):
         self.solve(maxwell, None)
 
     def discretise(self, adaptation: Adaptation) -> Maxwell:
-        return discretise(adaptation.layering.domain, adaptation.orders, self.backend)
+        return discretise(adaptation.domain, adaptation.orders, self.backend)
 
     def start(self, earlier: Adaptation | None) -> tuple[Adaptation, Maxwell]:
         _logger.info("%s: meshing", self.study.name)
