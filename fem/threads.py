@@ -8,20 +8,13 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from fem.parallel import team
+from fem.launch import threads
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
-@cache
-def thread_count() -> int:
-    """This process's share of the cores, or OMP_NUM_THREADS."""
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    if asked.isdigit() and int(asked) > 0:
-        return int(asked)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, cores // team().size)
+thread_count = cache(threads)
 
 
 @cache

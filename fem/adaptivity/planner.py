@@ -14,7 +14,7 @@ from mesh_tools.arrays import BoolArray, IntArray, RealArray
 
 LOWEST_ORDER, HIGHEST_ORDER = 2, 8
 DECAY_RANGE = (0.02, 0.6)  # of the error's energy, for one order more
-CORE_DECAY = 0.2  # the same, of the smooth part of the error in a cell on a singular line
+CORE_DECAYS = (0.1, 0.2)  # the same, of the smooth part of the error in a cell on a singular line
 LAYER_DECAY = 0.21  # the same, in a layer of thickness ratio RATIO
 LAYER_ERROR = 6.0  # a layer's error over that of the core that it replaces, extrapolated to order 0 and order 1
 LAYER_CELLS = 3.5  # for each cell of the core
@@ -112,11 +112,11 @@ class Planner:
         # Orders first remove a core's smooth error at the measured rate, then its singular error algebraically.
         order, steps = order[:, None, None], self.order_range - order[:, None, None]
         gains = np.bincount(self.core_vertices, weighted / np.maximum(decay[self.core_cells], 1e-4))
-        measured = np.clip(self.vertex_errors / gains, CORE_DECAY, 1)[:, None, None]
+        measured = np.clip(self.vertex_errors / gains, CORE_DECAYS[0], 1)[:, None, None]
         algebraic = (order / self.order_range) ** (4 * exponent)
         singular_share = np.minimum(measured / (1 - 1 / order + 1e-9) ** (4 * exponent), 1) ** 3
         singular_share = np.maximum(singular_share, np.clip(0.3 * (order - 3), 0, 0.9))
-        by_order = singular_share * algebraic + (1 - singular_share) * CORE_DECAY**steps
+        by_order = singular_share * algebraic + (1 - singular_share) * np.clip(0.8 * measured, *CORE_DECAYS) ** steps
         # (vertices, layers outside, order): the error that is left in a core, or in a layer, over the present one.
         inside = RATIO ** (2 * exponent * np.arange(MOST_NEW_LAYERS + 1)[:, None])
         self.core_factors = inside * np.where(steps > MOST_NEW_ORDERS + 0.5, 1e6, by_order)

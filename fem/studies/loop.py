@@ -27,7 +27,7 @@ R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
 
 AIM = 0.65  # of the tolerance: a pass that just misses costs another
-LARGEST_STEP = 60.0  # the most by which one plan is trusted to cut the error
+LARGEST_STEP = 200.0  # the most by which one plan is trusted to cut the error
 LARGEST_GROWTH = 7.0  # of the work, in one pass
 ABSORBER_SHARE = 0.2  # of the tolerance; above it, the layers are made deeper
 MOST_PASSES = 30
@@ -190,8 +190,9 @@ class _Loop(Generic[R]):
                 maxwell = self.discretise(adaptation)
             else:
                 room = AIM * self.tolerance - min(max(outcome.error - curable, 0), 0.2 * self.tolerance)
-                # Leave the last step a short one, whose prediction is then good.
-                goal = room if curable < room * LARGEST_STEP else max(4 * room, curable / LARGEST_STEP)
+                # A long step is predicted less well: aim lower, or leave a short one for the end.
+                step = curable / room
+                goal = room / step**0.08 if step < LARGEST_STEP else max(8 * room, curable / LARGEST_STEP)
                 finer = self.refine(adaptation, outcome.shares, min(goal, 0.7 * curable))
                 if finer is None:
                     return f"accuracy.max_unknowns = {self.limit} is reached"
