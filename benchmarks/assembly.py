@@ -84,7 +84,7 @@ def main() -> None:
     print_header("Work", "Precision", "GFLOP/s", "Of the matrix product's")
     for name, dtype, rate in [("Dense matrix product", *peak) for peak in peaks.items()] + rates:
         print_row(
-            name, "double" if dtype is np.float64 else "single", f"{rate / 1e9:.1f}", f"{rate / peaks[dtype]:.0%}"
+            name, "double" if dtype is np.float64 else "single", f"{rate / 1e9:.3g}", f"{rate / peaks[dtype]:.1%}"
         )
 
 

@@ -46,7 +46,7 @@ def _name(gmsh: Gmsh, dimension: int, groups: dict[int, set[int]]) -> None:
 
 
 def cylinder(path: Path) -> None:
-    with _writing(path, 16, order=2) as gmsh:
+    with _writing(path, 20, order=2) as gmsh:
         volume = gmsh.model.occ.addCylinder(0, 0, 0, 0, 0, HEIGHT, RADIUS)
         gmsh.model.occ.synchronize()
         _name(gmsh, 3, {DIELECTRIC: {volume}})
