@@ -54,7 +54,15 @@ class ErrorNorm:
     `factors` scale each cell's energy up to the whole error there.
     """
 
-    def __init__(self, space: Space, quantity: Quantity, coefficient: Array, factors: RealArray, backend: Backend, damping: Array | None = None):
+    def __init__(
+        self,
+        space: Space,
+        quantity: Quantity,
+        coefficient: Array,
+        factors: RealArray,
+        backend: Backend,
+        damping: Array | None = None,
+    ):
         self.space, self.gradients = space, quantity == "value"
         self.numbering = space.next_level(gradients=self.gradients)
         share = np.interp(space.layout.orders, (2, 6), LEADING_SHARE[space.layout.simplices.dimension][quantity])

@@ -53,8 +53,18 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
     axial = filled(electric, "axial", u)
     conduction = 1 + section.maxwell.conductivity[section.cells].max() / (wavenumbers * section.index_squares.max())
     parts = [
-        (curl, section.curl_form.on(curl.numbering) @ e - filled(curl, "transverse", e) - gamma**2 * turned(curl), 1.0, e),
-        (electric, (filled(electric, "transverse", e) + gamma**2 * axial) / wavenumbers**2, -(wavenumbers**2) / conduction, e),
+        (
+            curl,
+            section.curl_form.on(curl.numbering) @ e - filled(curl, "transverse", e) - gamma**2 * turned(curl),
+            1.0,
+            e,
+        ),
+        (
+            electric,
+            (filled(electric, "transverse", e) + gamma**2 * axial) / wavenumbers**2,
+            -(wavenumbers**2) / conduction,
+            e,
+        ),
         (magnetic, turned(magnetic) - axial, -(gamma**2), w),
     ]
     per_norm = gamma / wavenumbers  # eᵀ T w = jk / γ
@@ -70,10 +80,16 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
         """Relative to a size that no cutoff makes vanish, the errors are smooth in k²."""
         sizes = abs(modes.gamma) ** 2 + section.index_squares.max() * modes.wavenumbers[:, None] ** 2
         relative = values.reshape(shape[1:]) / sizes[samples]
-        return sizes * np.transpose([np.interp(modes.wavenumbers**2, sampled.wavenumbers**2, row) for row in relative.T])
+        return sizes * np.transpose(
+            [np.interp(modes.wavenumbers**2, sampled.wavenumbers**2, row) for row in relative.T]
+        )
 
     return GuideErrors(
-        everywhere(abs(signed)), everywhere(np.sum(cells, axis=0)), samples, np.reshape(cells, shape), np.reshape(gains, shape)
+        everywhere(abs(signed)),
+        everywhere(np.sum(cells, axis=0)),
+        samples,
+        np.reshape(cells, shape),
+        np.reshape(gains, shape),
     )
 
 

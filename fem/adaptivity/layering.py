@@ -54,7 +54,9 @@ class Base:
         for edges_to_halve in _across, partial(_wide, domain), partial(_wide, domain):
             count, mesh = len(mesh.points), split_edges(mesh, edges_to_halve(mesh, found)).mesh
             more = (0, len(mesh.points) - count)
-            found = Singularities(found.edges, np.pad(found.exponents, more, constant_values=1), np.pad(found.corners, more))
+            found = Singularities(
+                found.edges, np.pad(found.exponents, more, constant_values=1), np.pad(found.corners, more)
+            )
         return Base(replace(domain, mesh=mesh), found)
 
 
@@ -92,7 +94,9 @@ class Layering:
             base,
             depths,
             shells,
-            replace(mesh, points=mesh.points[singular_first], cells=number[mesh.cells], triangles=number[mesh.triangles]),
+            replace(
+                mesh, points=mesh.points[singular_first], cells=number[mesh.cells], triangles=number[mesh.triangles]
+            ),
             balls.parents[tubes.parents],
             balls.hubs[tubes.hubs][singular_first],
             tubes.cuts[singular_first],

@@ -78,7 +78,9 @@ class Planner:
         self.cell_errors = (own + nearby) / 2
         gains = self._neighbourhood_mean(own / np.maximum(decay, 1e-4))
         decay = np.clip(nearby / np.maximum(gains, 1e-300), *DECAY_RANGE)[:, None]
-        self.cell_orders = np.clip(orders + np.array([0, -1, 1, 2, 3, 0]), np.minimum(orders, LOWEST_ORDER), HIGHEST_ORDER)
+        self.cell_orders = np.clip(
+            orders + np.array([0, -1, 1, 2, 3, 0]), np.minimum(orders, LOWEST_ORDER), HIGHEST_ORDER
+        )
         steps = self.cell_orders - orders
         self.cell_factors = np.where(steps < 0, 3 / decay, decay**steps)
         self.cell_costs = work_per_cell(self.cell_orders)
@@ -103,12 +105,16 @@ class Planner:
         ends = np.searchsorted(self.vertices, np.vstack([found.edges, found.edges[:, ::-1]]))
         degrees = np.maximum(np.bincount(ends[:, 0], minlength=len(self.vertices)), 1)
         beside = np.bincount(ends[:, 0], (self.vertex_errors / degrees)[ends[:, 1]], len(self.vertices))
-        self.line_errors = np.where(found.corners[self.vertices], np.minimum(self.vertex_errors, beside), self.vertex_errors)
+        self.line_errors = np.where(
+            found.corners[self.vertices], np.minimum(self.vertex_errors, beside), self.vertex_errors
+        )
         self.vertex_cells = np.bincount(self.core_vertices, 1 / hubs)
         order = np.bincount(self.core_vertices, weighted * self.orders[self.core_cells]) / self.vertex_errors
         exponent = np.maximum(layering.base.singularities.exponents[self.vertices], 0.2)[:, None, None]
         self.vertex_count, self.order_range = count, np.arange(LOWEST_ORDER, HIGHEST_ORDER + 1)
-        self.may_grade = (np.bincount(self.lines, order) / np.maximum(np.bincount(self.lines), 1))[self.lines] > GRADING_ORDER
+        self.may_grade = (np.bincount(self.lines, order) / np.maximum(np.bincount(self.lines), 1))[
+            self.lines
+        ] > GRADING_ORDER
         # Orders first remove a core's smooth error at the measured rate, then its singular error algebraically.
         order, steps = order[:, None, None], self.order_range - order[:, None, None]
         gains = np.bincount(self.core_vertices, weighted / np.maximum(decay[self.core_cells], 1e-4))
@@ -120,7 +126,9 @@ class Planner:
         # (vertices, layers outside, order): the error that is left in a core, or in a layer, over the present one.
         inside = RATIO ** (2 * exponent * np.arange(MOST_NEW_LAYERS + 1)[:, None])
         self.core_factors = inside * np.where(steps > MOST_NEW_ORDERS + 0.5, 1e6, by_order)
-        self.layer_factors = inside * np.minimum(LAYER_ERROR * LAYER_DECAY**order * order ** (4 * exponent), 0.4) * LAYER_DECAY**steps
+        self.layer_factors = (
+            inside * np.minimum(LAYER_ERROR * LAYER_DECAY**order * order ** (4 * exponent), 0.4) * LAYER_DECAY**steps
+        )
 
     def at_price(self, price: float) -> Plan:
         rows = np.arange(len(self.orders))
@@ -146,7 +154,11 @@ class Planner:
         left, costs, orders = left[places, added], costs[places, added], core_orders[places, added]
         # What a corner has beyond its line's error yields to the order, or to a shell, but not to the line's layers.
         excess, by_order = self.vertex_errors - self.line_errors, self.core_factors[places, 0, orders - LOWEST_ORDER]
-        shelled = (excess * by_order * (1 - SHELL_FACTOR) > price * SHELL_COST * costs) & (self.shells < DEEPEST) & self.may_grade
+        shelled = (
+            (excess * by_order * (1 - SHELL_FACTOR) > price * SHELL_COST * costs)
+            & (self.shells < DEEPEST)
+            & self.may_grade
+        )
         left = (self.line_errors * left + excess * by_order * np.where(shelled, SHELL_FACTOR, 1)) / self.vertex_errors
         costs *= 1 + SHELL_COST * shelled
         factors += np.bincount(self.core_cells, self.core_weights * left[self.core_vertices], len(rows))

@@ -116,7 +116,10 @@ def _with_ports_matched(layering: Layering, orders: IntArray) -> Adaptation:
 
 def _around_cores(layering: Layering, orders: IntArray) -> IntArray:
     """A singular field varies with the angle right up to the core's far faces, which its neighbours must not hold down."""
-    topology, needed = layering.mesh.topology, np.where(layering.is_core, np.maximum(np.minimum(orders, 4), orders - 2), 0)
+    topology, needed = (
+        layering.mesh.topology,
+        np.where(layering.is_core, np.maximum(np.minimum(orders, 4), orders - 2), 0),
+    )
     for entities, slack in (topology.cell_faces, 0), (topology.cell_edges, 1):
         wanted = np.zeros(entities.max() + 1, dtype=int)
         np.maximum.at(wanted, entities, needed[:, None] - slack)

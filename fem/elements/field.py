@@ -112,7 +112,9 @@ class DiscreteField:
             self._locate_curved(curved, points, left, cells, barycentric)
         return cells, barycentric
 
-    def _locate_curved(self, curved: IntArray, points: RealArray, left: IntArray, cells: IntArray, found: RealArray) -> None:
+    def _locate_curved(
+        self, curved: IntArray, points: RealArray, left: IntArray, cells: IntArray, found: RealArray
+    ) -> None:
         """Try the cells whose straight versions, or whose nodes, are nearest."""
         from scipy.spatial import KDTree
 

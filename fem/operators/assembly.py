@@ -38,7 +38,9 @@ class Pattern:
 
         def later_neighbours(nodes: slice) -> tuple[IntArray, IntArray]:
             linked = cells_of_nodes[nodes] @ nodes_of_cells
-            linked.data = linked.indices >= np.repeat(np.arange(nodes.start, nodes.stop, dtype=np.int32), np.diff(linked.indptr))
+            linked.data = linked.indices >= np.repeat(
+                np.arange(nodes.start, nodes.stop, dtype=np.int32), np.diff(linked.indptr)
+            )
             linked.eliminate_zeros()
             linked.sort_indices()
             return linked.indices, np.diff(linked.indptr)
@@ -105,7 +107,9 @@ class Assembled:
             return result
 
         results = in_threads(work, [(panel, piece) for panel in panels for piece in range(pieces)])
-        sums = [sum(results[start + 1 : start + pieces], start=results[start]) for start in range(0, len(results), pieces)]
+        sums = [
+            sum(results[start + 1 : start + pieces], start=results[start]) for start in range(0, len(results), pieces)
+        ]
         sums[-1] = sums[-1][:, : count - 4 * (len(sums) - 1)]
         return np.hstack(sums)
 

@@ -58,7 +58,9 @@ def add_matrices(
 
 
 @entry
-def multiply_four(starts: IntArray, rows: IntArray, values: RealArray, span: tuple[int, int], x: RealArray, y: RealArray) -> None:
+def multiply_four(
+    starts: IntArray, rows: IntArray, values: RealArray, span: tuple[int, int], x: RealArray, y: RealArray
+) -> None:
     """y += A x for four vectors, over a span of columns. Each column starts with its diagonal entry."""
     for j in range(span[0], span[1]):
         if starts[j] == starts[j + 1]:

@@ -72,13 +72,18 @@ class LeadingForm(Form):
             # The first few are dependent: a constant has no gradient, and a tree of edges carries no curl of its own.
             used = np.flatnonzero(functions.is_gradient == gradients)[1 if gradients else dimension :]
             whole = reference_matrices(self.layout.simplices.reference(cells[0]), top, self.quantity)
-            flat, metric = whole.take(used, axis=1).take(used, axis=2).reshape(len(whole), -1), self._metric(cells, self.quantity, self.coefficient)
+            flat, metric = (
+                whole.take(used, axis=1).take(used, axis=2).reshape(len(whole), -1),
+                self._metric(cells, self.quantity, self.coefficient),
+            )
             bounds = np.searchsorted(functions.levels[used], np.arange(1, top + 2))
             levels = [slice(*pair) for pair in zip(bounds, bounds[1:], strict=False)]
 
             if self.damping is not None:
                 both = np.concatenate([np.flatnonzero(functions.is_gradient)[1:], used])
-                masses = reference_matrices(self.layout.simplices.reference(cells[0]), top, "value")[:, both[:, None], both]
+                masses = reference_matrices(self.layout.simplices.reference(cells[0]), top, "value")[
+                    :, both[:, None], both
+                ]
 
             def some(rows: slice) -> list[RealArray]:
                 matrices = metric[rows] @ flat
@@ -90,7 +95,9 @@ class LeadingForm(Form):
                 return [lower[:, own, own] @ lower[:, own, own].swapaxes(1, 2) for own in levels]
 
             parts = zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)
-            self._complements[cells[0]] = [(used[own], np.concatenate(part)) for own, part in zip(levels, parts, strict=True)]
+            self._complements[cells[0]] = [
+                (used[own], np.concatenate(part)) for own, part in zip(levels, parts, strict=True)
+            ]
         return self._complements[cells[0]]
 
 

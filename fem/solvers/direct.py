@@ -1,6 +1,7 @@
 """The embedded direct back end: rslab's threaded LDLᵀ, in single precision where that is accurate enough."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +55,16 @@ def relative_error(system: System, factors: Factors) -> float:
     return float(np.linalg.norm(correction[:, 0] / factors.scale) / np.linalg.norm(solution[:, 0] / factors.scale))
 
 
+def _factorise(analysis: rslab.LdltSymbolic, values: Array) -> rslab.Ldlt:
+    """On a thread of its own, so that Ctrl-C need not wait for it."""
+    stop = rslab.Interrupt()
+    with ThreadPoolExecutor(1) as worker:
+        try:
+            return worker.submit(analysis.factor, values, interrupt=stop).result()
+        finally:
+            stop.cancel()
+
+
 class DirectBackend:
     splits_gradients = True
     counts_eigenvalues = True
@@ -78,7 +89,7 @@ class DirectBackend:
         for dtype in precisions:
             require_memory(analysis.memory_plan(dtype.name)["peak_bytes"], system.size)
             try:
-                ldlt = analysis.factor(lower.data.astype(dtype, copy=False))
+                ldlt = _factorise(analysis, lower.data.astype(dtype, copy=False))
             except RuntimeError:
                 continue
             factors = Factors(ldlt.solve_many, scale, dtype, None if system.is_complex else ldlt.inertia[1])

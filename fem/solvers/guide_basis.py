@@ -92,11 +92,18 @@ class GuideBasis:
     def eigenpairs(self, wavenumbers: RealArray, count: int) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """γ² (frequencies, modes) by ascending real part, and the coefficients of e and ρ (frequencies, ·, modes)."""
         mass, gradient, transverse, axial = self._projected
+        if self.section.is_uniform and len(wavenumbers) > 1:  # the modes keep their shapes, and γ² + k²εμ its value
+            squares, e, divergence = self.eigenpairs(wavenumbers[-1:], count)
+            media = self.section.weights(wavenumbers) @ (transverse[:, 0, 0] / mass[0, 0])
+            return squares + (media[-1] - media)[:, None], *(np.repeat(part, len(media), 0) for part in (e, divergence))
         weights = real_if_possible(self.section.weights(wavenumbers))
         filled, size = np.tensordot(weights, transverse, 1), len(mass)
         shifts, per_square = _shift(self.section, wavenumbers)[:, None], wavenumbers[:, None, None] ** -2
         # Inverting keeps the low modes accurate beside the huge eigenvalues that tiny cells bring.
-        first = [self.curl_curl - filled - shifts[..., None] * mass, np.broadcast_to(-mass @ gradient, (len(filled), *gradient.shape))]
+        first = [
+            self.curl_curl - filled - shifts[..., None] * mass,
+            np.broadcast_to(-mass @ gradient, (len(filled), *gradient.shape)),
+        ]
         second = [gradient.T @ filled * per_square, np.tensordot(weights, axial, 1) * per_square]
         images = np.linalg.solve(np.block([first, second]), np.pad(mass, [(0, gradient.shape[1]), (0, 0)]))
         inverses, vectors = np.linalg.eig(images[:, :size])

@@ -109,7 +109,10 @@ class _Greedy:
 
         coefficients = np.concatenate(in_threads(some, chunks(len(frequencies), self.basis.size**2, 60_000)))
         voltages = couplings.swapaxes(1, 2) @ coefficients
-        currents = np.eye(len(self.matched))[:, self.driven] - 1j * wavenumbers[:, None, None] * self.matched[:, None] * voltages
+        currents = (
+            np.eye(len(self.matched))[:, self.driven]
+            - 1j * wavenumbers[:, None, None] * self.matched[:, None] * voltages
+        )
         return Response(self.basis, wavenumbers, coefficients, voltages, currents, np.zeros(len(frequencies)))
 
     def impressed(self, frequencies: IntArray, currents: ComplexArray) -> ComplexArray:
@@ -141,14 +144,18 @@ class _Greedy:
         difference[:, : old.coefficients.shape[1]] -= old.coefficients
         curl, value = energy_roots(self.basis)
         wavenumbers = new.wavenumbers[:, None, None]
-        moved = np.concatenate([curl @ difference, wavenumbers * (value @ difference)], axis=1) * np.sqrt(2 * wavenumbers)
+        moved = np.concatenate([curl @ difference, wavenumbers * (value @ difference)], axis=1) * np.sqrt(
+            2 * wavenumbers
+        )
         energies = (abs(moved) ** 2).sum(axis=1)
         seen = 2 * wavenumbers[:, 0] * abs(new.voltages - old.voltages)[:, self.driven].max(axis=1)
         sizes = np.maximum(energies, seen)
         return sizes.max(axis=1), np.hstack(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
 
-def respond(maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend, accuracy: float) -> Response:
+def respond(
+    maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend, accuracy: float
+) -> Response:
     """The response at every wavenumber, to an absolute `accuracy` in S."""
     greedy, rising = _Greedy(maxwell, feeds, wavenumbers, backend), np.argsort(wavenumbers)
     driven, everything = len(greedy.driven), np.arange(len(wavenumbers))
@@ -162,9 +169,14 @@ def respond(maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, bac
     middle = np.full(driven, abs(wavenumbers - centre).argmin())
     greedy.enrich(greedy.impressed(middle, np.eye(len(greedy.matched))[greedy.driven]), wavenumbers[middle])
     if greedy.basis.size == 0:
-        raise InputError("No port or source couples to the field. Check that each lies between metal parts, not on one.")
+        raise InputError(
+            "No port or source couples to the field. Check that each lies between metal parts, not on one."
+        )
     new = greedy.solve(training)
-    errors, moved = np.ones(len(training)), np.hstack(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True))
+    errors, moved = (
+        np.ones(len(training)),
+        np.hstack(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True)),
+    )
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
         if step % patience == 0:
             greedy.factorise(wavenumbers[training[errors.argmax()]] * (1 + 1e-3))
@@ -195,7 +207,9 @@ def respond_at_each(
     greedy, errors = _Greedy(maxwell, feeds, wavenumbers, backend), np.zeros(len(wavenumbers))
     for index in range(len(wavenumbers)):
         here = slice(index, index + 1)
-        single = respond(maxwell, [replace(f, mix=f.mix[here]) for f in feeds], wavenumbers[here], backend, accuracy / 10)
+        single = respond(
+            maxwell, [replace(f, mix=f.mix[here]) for f in feeds], wavenumbers[here], backend, accuracy / 10
+        )
         greedy.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
         errors[index] = single.errors[0]
     greedy.basis.drop_images()

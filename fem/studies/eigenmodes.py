@@ -81,7 +81,11 @@ class Resonances:
         slope = 2 * abs(wavenumbers**2 * np.einsum("ij,ij->j", vectors, maxwell.terms[1].form @ vectors))
         magnetic, electric = (part / slope for part in estimator.energies(errors))
         elements = bar((magnetic - electric).sum(axis=0), (magnetic + electric).sum(axis=0))
-        budget = {"elements": elements, "geometry": maxwell.domain.geometry_error + 0 * elements, "solver": pairs.errors}
+        budget = {
+            "elements": elements,
+            "geometry": maxwell.domain.geometry_error + 0 * elements,
+            "solver": pairs.errors,
+        }
         if is_open(maxwell.domain):
             budget |= open_mode_errors(estimator, wavenumbers, vectors, errors)
             elements = budget["elements"]

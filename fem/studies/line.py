@@ -24,7 +24,9 @@ from mesh_tools.arrays import RealArray
 KEY = "line.on"
 
 
-def line(model: Model, on: str | list[str], frequencies: ArrayLike, *, modes: int = 1, **options: Unpack[Options]) -> LineModes:
+def line(
+    model: Model, on: str | list[str], frequencies: ArrayLike, *, modes: int = 1, **options: Unpack[Options]
+) -> LineModes:
     """The first `modes` modes of the endless guide whose cross-section is the flat face `on`."""
     return run_study(Line(model, LineStudy(on=on, frequencies=frequencies, modes=modes)), Settings.of(options))
 
@@ -72,7 +74,11 @@ class Line:
         elements = sorted_bars((modes.gamma**2).real, absolute)[:, :wanted] / (2 * squares)
         cutoffs = abs(modes.gamma[:, :wanted] ** 2 + section.index_squares.mean() * modes.wavenumbers[:, None] ** 2)
         geometry = step.maxwell.domain.geometry_error * np.maximum(cutoffs / squares, 1)
-        solver = step.accuracy**2 + 1e-11 * (1 + cutoffs / squares) + (modes.wavenumbers > wavenumbers)[:, None] * 1e-6 * (not section.is_uniform)
+        solver = (
+            step.accuracy**2
+            + 1e-11 * (1 + cutoffs / squares)
+            + (modes.wavenumbers > wavenumbers)[:, None] * 1e-6 * (not section.is_uniform)
+        )
         bars = elements + geometry + solver
         nearest = abs(wavenumbers[:, None] - wavenumbers[errors.samples]).argmin(axis=1)
         # A further mode matters as far as it could change places with the last wanted one.

@@ -203,7 +203,9 @@ class _Loop(Generic[R]):
         assert self.best
         outcome, final, maxwell, adaptation = self.best
         if stopped:
-            _logger.warning("%s: the error is %.2g, not %.2g: %s", self.study.name, outcome.error, self.tolerance, stopped)
+            _logger.warning(
+                "%s: the error is %.2g, not %.2g: %s", self.study.name, outcome.error, self.tolerance, stopped
+            )
         for warning in outcome.warnings:
             _logger.warning(warning)
         run = Run(

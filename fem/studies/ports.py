@@ -10,15 +10,19 @@ from fem.adaptivity.estimator import ErrorNorm
 from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import ETA0
 from fem.elements.layout import Numbering
-from fem.model import Port
+from fem.model import Model, Port
 from fem.operators.cross_section import CrossSection
 from fem.operators.form import product
 from fem.operators.lumped_port import voltage_test
+from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
-from fem.solvers.guide_modes import Guide
+from fem.solvers.guide_modes import MOST_MODES, Guide
 from fem.solvers.reduced import Feed, Response
 from fem.studies.loop import Step
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
+
+EXTRA_MODES = 8  # evanescent modes that a wave port terminates at first
+TRUNCATION_SHARE = 0.1  # of the tolerance; above it, a port terminates more modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,9 @@ class WavePort:
         squares = 2 * abs(self.modes.gamma) ** 2
         total, signed = (np.take_along_axis(part, source, 1) / squares for part in (errors.total, errors.signed))
         top = source[errors.samples[-1]]
-        self.errors = PortErrors(total, (total + signed) / 2, section.cells, errors.cells[:, -1, top], errors.gains[:, -1, top])
+        self.errors = PortErrors(
+            total, (total + signed) / 2, section.cells, errors.cells[:, -1, top], errors.gains[:, -1, top]
+        )
 
         coupling = matrix(section.turned_form.on(step.maxwell.space.numbering))
         rows = np.flatnonzero(np.diff(coupling.indptr))
@@ -122,3 +128,56 @@ class WavePort:
         )
         decay = abs(self.modes.gamma[:, -1:])
         return ((curls + wavenumbers**2 * squares) / (2 * wavenumbers * decay)).max(axis=1)
+
+
+class PortSet:
+    """A model's ports, and how many modes each terminates, from pass to pass."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._extra_modes = model, [EXTRA_MODES] * len(model.ports)
+
+    def _each(self, maxwell: Maxwell) -> list[tuple[Port, Sequence[int], str]]:
+        pairs = zip(self.model.ports, maxwell.domain.ports, strict=True)
+        return [(port, tags, f"ports[{number}]") for number, (port, tags) in enumerate(pairs, 1)]
+
+    def is_too_coarse(self, maxwell: Maxwell) -> bool:
+        return any(
+            port.type == "wave" and CrossSection(maxwell, tags, key).space.size < 8 * port.modes
+            for port, tags, key in self._each(maxwell)
+        )
+
+    def discretised(self, step: Step, wavenumbers: RealArray) -> list[LumpedPort | WavePort]:
+        return [
+            WavePort(step, *port, wavenumbers, extra)
+            if port[0].type == "wave"
+            else LumpedPort(step, *port, wavenumbers)
+            for port, extra in zip(self._each(step.maxwell), self._extra_modes, strict=True)
+        ]
+
+    def terminate_more(self, index: int, port: WavePort, share: float) -> bool:
+        """Double a port's modes, if those left out take this `share` of the tolerance. Returns whether it did."""
+        if share <= TRUNCATION_SHARE or 2 * port.guide.count >= MOST_MODES:
+            return False
+        self._extra_modes[index] += port.guide.count
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The ports and their response. `rows` are the driven modes among all that the ports terminate."""
+
+    ports: list[LumpedPort | WavePort]
+    response: Response
+    rows: IntArray
+
+    @property
+    def waves(self) -> ComplexArray:
+        """(frequencies, all modes, driven): the outgoing waves, at the ports' own planes and impedances."""
+        voltages = 2j * self.response.wavenumbers[:, None, None] * self.response.voltages
+        return voltages - np.eye(voltages.shape[1])[:, self.rows]
+
+    def by_port(self, modal: ComplexArray) -> list[ComplexArray]:
+        return np.split(modal, np.cumsum([port.gamma.shape[1] for port in self.ports])[:-1], axis=1)
+
+    def of_rows(self, name: str) -> ComplexArray:
+        return np.hstack([getattr(port, name)[:, : port.feed.driven] for port in self.ports])

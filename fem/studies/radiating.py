@@ -12,19 +12,16 @@ from fem.constants import C0
 from fem.meshing import Domain, build_domain
 from fem.model import Model
 from fem.operators.absorber import depth_slope
-from fem.operators.cross_section import CrossSection
 from fem.operators.exterior import Exterior, PlaneWaves, find_exterior
 from fem.operators.form import product
 from fem.operators.losses import Losses
 from fem.operators.maxwell import Maxwell, apply_terms
 from fem.operators.shell import Shell
-from fem.solvers.guide_modes import MOST_MODES
 from fem.solvers.reduced import Response
 from fem.solvers.resolvent import Resolvent
 from fem.solvers.subspace import Subspace, real_directions
 from fem.studies.loop import Step
-from fem.studies.ports import LumpedPort, WavePort
-from fem.studies.sweep import EXTRA_MODES, TRUNCATION_SHARE
+from fem.studies.ports import LumpedPort, PortSet, WavePort
 from mesh_tools.arrays import ComplexArray, RealArray
 
 SOLVER_SHARE = 0.05  # of the tolerance; above it, the next pass solves more exactly
@@ -84,7 +81,7 @@ class Radiating:
 
     def __init__(self, model: Model, frequency: float) -> None:
         self.model, self.frequency, self.wavenumber = model, frequency, 2 * np.pi * frequency / C0
-        self.extra_modes = [EXTRA_MODES] * len(model.ports)
+        self.ports = PortSet(model)
         self.exactness = 0.1  # of the step's accuracy, for the solve and the far-field series
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
@@ -99,22 +96,13 @@ class Radiating:
         return maxwell.space.size
 
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
-        ports = enumerate(zip(self.model.ports, maxwell.domain.ports, strict=True), 1)
-        return any(
-            port.type == "wave" and CrossSection(maxwell, tags, f"ports[{number}]").space.size < 8 * port.modes
-            for number, (port, tags) in ports
-        )
+        return self.ports.is_too_coarse(maxwell)
 
     def accuracy(self, step: Step) -> float:
         return self.exactness * min(step.accuracy, 10 * ROUGHEST)
 
     def set_up(self, step: Step) -> Setup:
-        maxwell, ports = step.maxwell, list[LumpedPort | WavePort]()
-        for index, (port, tags) in enumerate(zip(self.model.ports, maxwell.domain.ports, strict=True)):
-            arguments = (step, port, tags, f"ports[{index + 1}]", np.array([self.wavenumber]))
-            ports.append(
-                WavePort(*arguments, self.extra_modes[index]) if port.type == "wave" else LumpedPort(*arguments)
-            )
+        maxwell, ports = step.maxwell, self.ports.discretised(step, np.array([self.wavenumber]))
         shell = Shell(maxwell.layout, find_exterior(maxwell.domain, self.wavenumber, self.name))
         resolvent = Resolvent(maxwell, [port.feed for port in ports], self.wavenumber, step.backend)
         return Setup(step, ports, shell, resolvent, Losses.of(maxwell, self.wavenumber, shell.exterior.on_front))
@@ -198,6 +186,5 @@ class Radiating:
                     for c in (slice(0, 1), slice(1, None))
                 ]
                 truncation += (error := float(np.sqrt(np.prod(left_out))) / (2 * k))
-                if error > TRUNCATION_SHARE * step.tolerance and 2 * port.guide.count < MOST_MODES:
-                    self.extra_modes[index], more = self.extra_modes[index] + port.guide.count, True
+                more |= self.ports.terminate_more(index, port, error / step.tolerance)
         return cells, truncation, more

@@ -1,36 +1,27 @@
 """S-parameters: each port mode is driven in turn, while every other one is matched."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.absorber_errors import absorber_error, response_slopes
-from fem.adaptivity.estimator import FieldErrors, Shares, bar, shares
-from fem.adaptivity.response_errors import response_errors
 from fem.constants import C0, ETA0
 from fem.elements.field import DiscreteField
 from fem.meshing import Domain, build_domain
 from fem.model import Model, SweepStudy
-from fem.operators.absorber import in_layers
-from fem.operators.cross_section import CrossSection
 from fem.operators.maxwell import Maxwell
 from fem.results.run import Run
 from fem.results.sweep import Sweep
 from fem.results.units import format_frequency
-from fem.solvers.guide_modes import MOST_MODES
-from fem.solvers.reduced import Response, energy_roots, respond, respond_at_each
+from fem.solvers.reduced import Response, respond, respond_at_each
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from fem.studies.ports import LumpedPort, WavePort
-from mesh_tools.arrays import ComplexArray, IntArray, RealArray
+from fem.studies.ports import PortSet, Solution
+from fem.studies.sweep_errors import sweep_errors
+from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
-
-EXTRA_MODES = 8  # evanescent modes that a wave port terminates at first
-TRUNCATION_SHARE = 0.1  # of the tolerance; above it, a port terminates more modes
 
 
 def sweep(
@@ -38,27 +29,6 @@ def sweep(
 ) -> Sweep:
     """S at the frequencies, in Hz or as strings with a unit. `method="points"` factorises at every one."""
     return run_study(Driven(model, SweepStudy(frequencies=frequencies, method=method)), Settings.of(options))
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The ports and their response. `rows` are the driven modes among all that the ports terminate."""
-
-    ports: list[LumpedPort | WavePort]
-    response: Response
-    rows: IntArray
-
-    @property
-    def waves(self) -> ComplexArray:
-        """(frequencies, all modes, driven): the outgoing waves, at the ports' own planes and impedances."""
-        voltages = 2j * self.response.wavenumbers[:, None, None] * self.response.voltages
-        return voltages - np.eye(voltages.shape[1])[:, self.rows]
-
-    def by_port(self, modal: ComplexArray) -> list[ComplexArray]:
-        return np.split(modal, np.cumsum([port.gamma.shape[1] for port in self.ports])[:-1], axis=1)
-
-    def of_rows(self, name: str) -> ComplexArray:
-        return np.hstack([getattr(port, name)[:, : port.feed.driven] for port in self.ports])
 
 
 class Driven:
@@ -69,7 +39,7 @@ class Driven:
             raise InputError(f"{self.name} needs a port. Add [[ports]] with the face that it is on.")
         self.model, self.method, self.frequencies = model, asked.method, asked.grid
         self.wavenumbers = 2 * np.pi * self.frequencies / C0
-        self.extra_modes = [EXTRA_MODES] * len(model.ports)
+        self.ports = PortSet(model)
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
         band = (self.frequencies.min(), self.frequencies.max())
@@ -79,19 +49,14 @@ class Driven:
         return maxwell.space.size
 
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
-        return any(
-            port.type == "wave" and CrossSection(maxwell, tags, f"ports[{number}]").space.size < 8 * port.modes
-            for number, (port, tags) in enumerate(zip(self.model.ports, maxwell.domain.ports, strict=True), 1)
-        )
+        return self.ports.is_too_coarse(maxwell)
 
     def respond(self, step: Step) -> Solution:
-        ports: list[LumpedPort | WavePort] = []
-        for index, (port, tags) in enumerate(zip(self.model.ports, step.maxwell.domain.ports, strict=True)):
-            arguments = (step, port, tags, f"ports[{index + 1}]", self.wavenumbers)
-            ports.append(WavePort(*arguments, self.extra_modes[index]) if port.type == "wave" else LumpedPort(*arguments))
-            if port.impedance is not None and np.isnan(ports[-1].impedance[:, 0]).any():
+        ports = self.ports.discretised(step, self.wavenumbers)
+        for port in ports:
+            if port.port.impedance is not None and np.isnan(port.impedance[:, 0]).any():
                 raise InputError(
-                    f"ports[{index + 1}].impedance cannot be applied: the port has no signal conductor, so its mode has "
+                    f"{port.key}.impedance cannot be applied: the port has no signal conductor, so its mode has "
                     "no impedance of its own. Remove the key."
                 )
         solve = respond_at_each if self.method == "points" else respond
@@ -107,45 +72,16 @@ class Driven:
         offsets = self._per_row([(port.offset or 0) * self.model.scale for port in self.model.ports])
         shifts = np.exp(np.nan_to_num(solution.of_rows("gamma")) * offsets)
         s = solution.waves[:, solution.rows] * shifts[:, :, None] * shifts[:, None]
-        own, stated = solution.of_rows("impedance"), self._per_row([port.impedance or np.nan for port in self.model.ports])
+        own, stated = (
+            solution.of_rows("impedance"),
+            self._per_row([port.impedance or np.nan for port in self.model.ports]),
+        )
         reference = np.where(np.isnan(stated) | np.isnan(own), own, stated)
         ratio = np.sqrt(np.nan_to_num(own, nan=1) / np.nan_to_num(reference, nan=1))[:, :, None]
         through, back, identity = (ratio + 1 / ratio) / 2, (ratio - 1 / ratio) / 2, np.eye(len(offsets))
         incoming = np.linalg.inv(through * identity + back * s)
         gain = np.linalg.norm(shifts[:, :, None] * incoming, axis=1).max(axis=1) ** 2
         return (back * identity + through * s) @ incoming, reference, gain
-
-    def _port_errors(self, step: Step, solution: Solution, s: ComplexArray) -> tuple[RealArray, RealArray]:
-        """The error in S (frequencies) from the ports' modes, and its shares and last gains (2, cells) at its worst."""
-        waves, cells = solution.waves, np.zeros((2, len(step.maxwell.layout.orders)))
-        identity = np.eye(waves.shape[1])[:, solution.rows]
-        # Changing mode m's impedance by δ changes S by δ (1 − s sᵀ) / 2, where s is that mode's row.
-        effects = abs(identity[:, :, None] * identity[:, None] - waves[..., None] * waves[:, :, None]) / 2
-        sizes, parts = np.zeros(effects[:, 0].shape), []
-        for port, effect, rows in zip(solution.ports, solution.by_port(effects), solution.by_port(identity[None]), strict=True):
-            if isinstance(port, WavePort):
-                turned = abs(port.gamma) * port.errors.gamma * abs(port.port.offset or 0) * self.model.scale
-                either = rows[0, :, :, None] + rows[0, :, None]
-                part = port.errors.impedance[..., None, None] * effect + turned[..., None, None] * either * abs(s[:, None])
-                parts.append((port.errors, part.max(axis=(2, 3))))
-                sizes += part.sum(axis=1)
-        errors = sizes.max(axis=(1, 2))
-        for port_errors, part in parts:
-            scale = part.max(axis=0) / np.maximum(port_errors.cells.sum(axis=0), 1e-300)
-            for total, share in zip(cells, (port_errors.cells, port_errors.gains), strict=True):
-                np.add.at(total, port_errors.owners, share @ scale)
-        return errors, cells
-
-    def _truncation(self, step: Step, solution: Solution) -> tuple[RealArray, bool]:
-        """The error from modes that no port terminates, and whether the next pass will terminate more."""
-        total, adjusted = np.zeros(len(self.frequencies)), False
-        for index, (port, voltages) in enumerate(zip(solution.ports, solution.by_port(solution.response.voltages), strict=True)):
-            if isinstance(port, WavePort):
-                total += (error := port.truncation(solution.response, voltages))
-                more = self.extra_modes[index] + port.guide.count
-                if error.max() > TRUNCATION_SHARE * step.tolerance and 2 * port.guide.count < MOST_MODES:
-                    self.extra_modes[index], adjusted = more, True
-        return total, adjusted
 
     def warnings(self, solution: Solution, tolerance: float) -> tuple[str, ...]:
         found = []
@@ -170,36 +106,10 @@ class Driven:
         if step.layering is None:
             return Outcome(partial(result, None), warnings=warnings)
 
-        estimator = FieldErrors(step.maxwell, step.layering, step.backend, self.wavenumbers.min())
-        feeds, next_loads = [port.feed for port in solution.ports], [port.next_loads for port in solution.ports]
-        errors = response_errors(estimator, response, feeds, next_loads)
-        elements = gain * bar(abs(errors.signed).max(axis=(1, 2)), errors.total.max(axis=1))
-        modal, port_cells = self._port_errors(step, solution, solution.waves[:, solution.rows])
-        truncation, adjusted = self._truncation(step, solution)
-        # Scaling a model by 1 + δ changes S as scaling k does: by δ times its stored energy, in these units.
-        curl, value = energy_roots(response.basis)
-        stored = ((abs(curl @ response.coefficients) ** 2).sum(axis=1) * 4 * self.wavenumbers[:, None]).max(axis=1)
-        budget = {
-            "elements": elements,
-            "ports": gain * (modal + truncation),
-            "geometry": gain * (1 + stored) * step.maxwell.domain.geometry_error,
-            "sweep": gain * (response.errors + 1e-12),
-        }
-        if step.maxwell.domain.layer_reflection:
-            layers = errors.cells[in_layers(step.maxwell)].sum() / (errors.cells.sum() + 1e-300)
-            slopes = response_slopes(step.maxwell, response)
-            budget["absorber"] = gain * absorber_error(slopes, layers * errors.total.max(axis=1))
-        bars = np.sum(list(budget.values()), axis=0)
-        volume = shares(errors.cells, errors.gains, elements[errors.goals])
-        faces = shares(port_cells[0, :, None], port_cells[1, :, None], np.array([1.0]))
-        together = volume.errors + faces.errors * (gain * modal)[errors.goals]
-        worst = (elements + gain * modal).max()
-        port_weight = faces.errors[:, 0] * (gain * modal).max()
-        decay = np.where(port_weight > volume.errors.max(axis=1), faces.decay, volume.decay)
-        both = np.column_stack([together, volume.errors[:, 0] * elements[(gain * modal).argmax()] / elements[errors.goals[0]] + port_weight])
-        cells = Shares(both * worst / both.sum(axis=0).max(), decay)
-        causes = {cause: part.max() for cause, part in budget.items()}
-        return Outcome(partial(result, bars), bars, causes, cells, warnings, adjusted)
+        errors = sweep_errors(step, self.ports, solution, gain)
+        bars = np.sum(list(errors.causes.values()), axis=0)
+        budget = {cause: part.max() for cause, part in errors.causes.items()}
+        return Outcome(partial(result, bars), bars, budget, errors.shares, warnings, errors.adjusted)
 
     def _result(
         self,
