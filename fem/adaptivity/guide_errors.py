@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.estimator import ErrorNorm
-from fem.operators.form import product
+from fem.operators.form import product, side_by_side
 from fem.solvers.direct import DirectBackend
 from fem.solvers.guide_modes import Guide, Modes
 from mesh_tools.arrays import Array, RealArray
@@ -34,8 +34,8 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
     samples = first[np.unique(np.linspace(0, len(first) - 1, min(MOST_SAMPLES, len(first))).round().astype(int))]
     sampled = modes.at(samples)
     wavenumbers, gamma = np.repeat(sampled.wavenumbers, count), sampled.gamma.ravel()
-    e, u = product(basis.transverse, np.hstack(sampled.e)), product(basis.scalars, np.hstack(sampled.u))
-    w = product(guide.current_basis, np.hstack(sampled.currents)) * (1j * wavenumbers / gamma)
+    e, u = product(basis.transverse, side_by_side(sampled.e)), product(basis.scalars, side_by_side(sampled.u))
+    w = product(guide.current_basis, side_by_side(sampled.currents)) * (1j * wavenumbers / gamma)
     weights = section.weights(wavenumbers).T
 
     backend, space = DirectBackend(), section.space

@@ -64,9 +64,9 @@ class Base:
 class Layering:
     """A graded mesh, with the base cell of each cell.
 
-    `depths` counts the layers at each base vertex. It is the same all along a line: a layer that tapered out would touch
-    the line with cells that cannot follow the field there. Each point lies in layer `levels` of the base vertex `owners`, or on a singular line, where its λ is below 1.
-    Those come first.
+    `depths` counts the layers at each base vertex. It is the same all along a line: a layer that tapered out would
+    touch the line with cells that cannot follow the field there. Each point lies in layer `levels` of the base vertex
+    `owners`, or on a singular line, where its λ is below 1. Those come first.
     """
 
     base: Base
@@ -110,7 +110,7 @@ class Layering:
     def domain_at(self, order: float) -> Domain:
         """For cores of about that order. Higher orders bear stronger crowding."""
         slack = (1 - np.interp(self.exponents.min(), *CROWDING)) * min(1, CROWDING_ORDER / order) ** 1.5
-        singular = (self.exponents < 1).sum()
+        singular = int((self.exponents < 1).sum())
         return replace(self.base.domain, mesh=self.mesh, singular_points=singular, crowding=round(1 - float(slack), 2))
 
     @cached_property

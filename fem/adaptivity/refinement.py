@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fem.adaptivity.choices import MOST_NEW_LAYERS
 from fem.adaptivity.layering import Base, Layering
-from fem.adaptivity.planner import MOST_NEW_LAYERS, Plan
+from fem.adaptivity.planner import Plan
 from fem.meshing.domain import Domain
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.geometry import radius_ratios
@@ -52,8 +53,8 @@ def starting_adaptation(base: Base, order: int, earlier: Adaptation | None = Non
         """Cells of different layers lie far apart."""
         return np.column_stack([graded.mesh.points[graded.mesh.cells].mean(axis=1), size * graded.cell_levels])
 
-    nearest = KDTree(places(earlier.layering)).query(places(layering), k=[1, 2])[1].clip(max=len(earlier.orders) - 1)
-    return _with_ports_matched(layering, earlier.orders[nearest].max(axis=1))
+    nearest = KDTree(places(earlier.layering)).query(places(layering))[1]
+    return _with_ports_matched(layering, _around_cores(layering, earlier.orders[nearest]))
 
 
 def cells_holding(old: Mesh, new: Mesh) -> IntArray:
@@ -115,7 +116,7 @@ def _with_ports_matched(layering: Layering, orders: IntArray) -> Adaptation:
 
 
 def _around_cores(layering: Layering, orders: IntArray) -> IntArray:
-    """A singular field varies with the angle right up to the core's far faces, which its neighbours must not hold down."""
+    """A singular field varies with the angle up to the core's far faces, which neighbours must not hold down."""
     topology, needed = (
         layering.mesh.topology,
         np.where(layering.is_core, np.maximum(np.minimum(orders, 4), orders - 2), 0),
@@ -128,18 +129,20 @@ def _around_cores(layering: Layering, orders: IntArray) -> IntArray:
 
 
 def refined(layering: Layering, plan: Plan) -> Adaptation:
-    fine, old_depths, layer_orders = layering, layering.depths, plan.layer_orders
-    if plan.split.any():
-        base = _split(layering.base, np.bincount(layering.parents, plan.split) > 0)
+    fine, old_depths, layer_orders = layering, layering.depths, plan.cores.orders
+    if plan.cells.split.any():
+        base = _split(layering.base, np.bincount(layering.parents, plan.cells.split) > 0)
         nearest = _nearest_singular(layering.base, base)
-        fine = _regraded(base, nearest, plan.depths, plan.shells)
+        fine = _regraded(base, nearest, plan.cores.depths, plan.cores.shells)
         old_depths, layer_orders = _carried(old_depths, nearest), _carried(layer_orders, nearest)
-    elif (plan.depths != layering.depths).any() or (plan.shells != layering.shells).any():
-        fine = Layering.of(layering.base, plan.depths, plan.shells)
+    elif (plan.cores.depths != layering.depths).any() or (plan.cores.shells != layering.shells).any():
+        fine = Layering.of(layering.base, plan.cores.depths, plan.cores.shells)
     sources = np.arange(len(fine.mesh.cells)) if fine is layering else cells_holding(layering.mesh, fine.mesh)
 
     level, owners = fine.cell_levels[:, None], fine.owners[fine.mesh.cells]
     layer = np.where(fine.is_core[:, None], MOST_NEW_LAYERS, np.clip(level - old_depths[owners], 0, MOST_NEW_LAYERS))
     from_core = layer_orders[owners, layer].max(axis=1)
-    orders = np.where((layering.is_core[sources] | fine.is_core) & (from_core > 0), from_core, plan.orders[sources])
+    orders = np.where(
+        (layering.is_core[sources] | fine.is_core) & (from_core > 0), from_core, plan.cells.orders[sources]
+    )
     return _with_ports_matched(fine, _around_cores(fine, orders))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from fem.adaptivity.estimator import ErrorNorm, FieldErrors
-from fem.operators.form import product
+from fem.operators.form import product, side_by_side
 from fem.operators.maxwell import apply_terms
 from fem.solvers.reduced import Feed, Response, energy_roots
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
@@ -50,8 +50,8 @@ def response_errors(
 ) -> ResponseErrors:
     count, _, driven = response.coefficients.shape
     wavenumbers = np.repeat(response.wavenumbers, driven)
-    coefficients = np.hstack(response.coefficients) * np.sqrt(2 * wavenumbers)  # so that energies are errors in S
-    currents = np.hstack(response.currents) * np.sqrt(2 * wavenumbers)
+    coefficients = side_by_side(response.coefficients) * np.sqrt(2 * wavenumbers)  # so that energies are errors in S
+    currents = side_by_side(response.currents) * np.sqrt(2 * wavenumbers)
     curl, value = (product(root, coefficients) for root in energy_roots(response.basis))
     features = np.vstack([curl, wavenumbers * value, wavenumbers**2 / wavenumbers.max() * value])
     samples, mix = _spanning_columns(features, SPAN_ACCURACY)

@@ -7,13 +7,13 @@ face, so the space stays conforming and keeps its size, while the error there fa
 """
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from fem.elements.basis import Quantity, basis
 from fem.elements.quadrature import rational_rule, simplex_rule
-from mesh_tools.arrays import RealArray
+from mesh_tools.arrays import Array, RealArray
 
 EXTRA_RADIAL_DEGREE = 7  # the map makes integrands rational in ρ
 
@@ -85,12 +85,13 @@ def reference_matrices(reference: Reference, level: int, quantity: Quantity) -> 
     components = table.shape[1]
     flat = table[:, :, used].reshape(len(table), -1)
     pairs = (flat.T @ flat).reshape(components, len(used), components, len(used)).transpose(0, 2, 1, 3)
-    a, b = upper_triangle(components)
+    a, b = np.triu_indices(components)
     matrices = np.zeros((len(a), table.shape[2], table.shape[2]))
     matrices[:, used[:, None], used] = pairs[a, b] + (a != b)[:, None, None] * pairs[b, a]
     return matrices
 
 
-@cache
-def upper_triangle(size: int) -> tuple[RealArray, ...]:
-    return np.triu_indices(size)
+def upper_entries(metrics: Array) -> Array:
+    """(cells, entries): the weights of `reference_matrices`."""
+    a, b = np.triu_indices(metrics.shape[1])
+    return metrics[:, a, b]

@@ -1,8 +1,8 @@
 """A bilinear form ∫ Qv · C Qu, with Q the value, curl or potential and C constant in each cell.
 
 On a straight cell the integrand is a small metric times products of reference functions. So all element matrices come
-from one matrix product, which is quick enough to repeat, in the cache, whenever the form is applied. Curved cells need quadrature, and
-keep their matrices.
+from one matrix product, which is quick enough to repeat, in the cache, whenever the form is applied. Curved cells
+need quadrature, and keep their matrices.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ import numpy as np
 from fem.elements.basis import Quantity
 from fem.elements.geometry import piola
 from fem.elements.layout import Block, Layout, Numbering
-from fem.elements.reference import reference_matrices, upper_triangle
+from fem.elements.reference import reference_matrices, upper_entries
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, IntArray, RealArray
 
@@ -31,6 +31,11 @@ def product(left: Array, right: Array) -> Array:
     if np.iscomplexobj(right) and not np.iscomplexobj(left):
         return (left @ np.ascontiguousarray(right).view(float)).view(complex)
     return left @ right
+
+
+def side_by_side(stack: Array) -> Array:
+    """Matrices (count, rows, columns) as one (rows, count × columns)."""
+    return stack.swapaxes(0, 1).reshape(stack.shape[1], len(stack) * stack.shape[2])
 
 
 def padded(vectors: Array) -> Array:
@@ -124,7 +129,7 @@ class Part:
 
         def some(rows: slice) -> Array:
             metric = self._metric(self.cells[rows], self._simplices.chords(self.cells[rows]))[:, 0]
-            return metric[:, *upper_triangle(metric.shape[1])]
+            return upper_entries(metric)
 
         return np.concatenate(in_threads(some, chunks(len(self.cells), 30)))
 

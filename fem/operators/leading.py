@@ -7,6 +7,7 @@ stiffen on stretched cells as the functions' own energy does.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from fem.elements.basis import Quantity, basis
 from fem.elements.geometry import piola
 from fem.elements.layout import Block
-from fem.elements.reference import reference_matrices, upper_triangle
+from fem.elements.reference import reference_matrices, upper_entries
 from fem.operators.form import Form, Part
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, IntArray, RealArray
@@ -54,7 +55,7 @@ class LeadingForm(Form):
             sizes, axes = np.linalg.eigh(regular @ metric @ regular.T)
             axes = np.linalg.inv(regular) @ axes
             metric = axes * np.maximum(sizes, sizes[:, -1:] / MOST_ANISOTROPY)[:, None] @ axes.swapaxes(1, 2)
-        return metric[:, *upper_triangle(metric.shape[1])]
+        return upper_entries(metric)
 
     def _solenoidal_masses(self, cells: IntArray, masses: RealArray, count: int) -> RealArray:
         """The damping's matrices on the last `count` functions, less what the gradients before them can take up."""
@@ -77,7 +78,7 @@ class LeadingForm(Form):
                 self._metric(cells, self.quantity, self.coefficient),
             )
             bounds = np.searchsorted(functions.levels[used], np.arange(1, top + 2))
-            levels = [slice(*pair) for pair in zip(bounds, bounds[1:], strict=False)]
+            levels = [slice(*pair) for pair in pairwise(bounds)]
 
             if self.damping is not None:
                 both = np.concatenate([np.flatnonzero(functions.is_gradient)[1:], used])

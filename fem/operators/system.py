@@ -82,7 +82,7 @@ class System:
         known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
         pattern = next(known, None) or Pattern(self.layout, self.numbering)
         total = np.zeros(len(pattern.rows), complex if self.is_complex else float)
-        weighted = []
+        weighted: list[tuple[complex, Array]] = []
         for weight, form in self.terms:
             for part in form.parts:
                 part.prepare()

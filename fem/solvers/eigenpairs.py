@@ -1,7 +1,7 @@
 """Resonances of a closed cavity, by block Davidson iteration with a shifted inverse.
 
 The basis is kept free of static fields, so none can appear as a mode. The lossless cavity is solved first, and the
-inertia of a factorisation above its last mode proves that none is missing. Losses then move the modes off the real axis.
+inertia of a factorisation above its last mode proves that none is missing. Losses then make the modes complex.
 """
 
 from dataclasses import dataclass

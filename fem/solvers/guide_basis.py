@@ -66,7 +66,7 @@ def _extension(old: RealArray, vectors: Array, gram: sparse.sparray, least: floa
 
 @dataclass(frozen=True, eq=False)
 class GuideBasis:
-    """`transverse` is orthonormal under T. It starts with the scalars' gradients; its first `curl_free` have no curl."""
+    """`transverse` is orthonormal under T. The scalars' gradients come first; the first `curl_free` have no curl."""
 
     section: CrossSection
     scalars: RealArray
@@ -95,7 +95,7 @@ class GuideBasis:
         if self.section.is_uniform and len(wavenumbers) > 1:  # the modes keep their shapes, and γ² + k²εμ its value
             squares, e, divergence = self.eigenpairs(wavenumbers[-1:], count)
             media = self.section.weights(wavenumbers) @ (transverse[:, 0, 0] / mass[0, 0])
-            return squares + (media[-1] - media)[:, None], *(np.repeat(part, len(media), 0) for part in (e, divergence))
+            return squares + (media[-1] - media)[:, None], e.repeat(len(media), 0), divergence.repeat(len(media), 0)
         weights = real_if_possible(self.section.weights(wavenumbers))
         filled, size = np.tensordot(weights, transverse, 1), len(mass)
         shifts, per_square = _shift(self.section, wavenumbers)[:, None], wavenumbers[:, None, None] ** -2

@@ -137,7 +137,7 @@ class Guide:
         return modes.gamma * np.where(tem, ratio, 1), currents
 
     def impedances(self, modes: Modes) -> ComplexArray:
-        """Power–current impedances in Ω: 1 / Σ I² over the signal conductors; NaN for the modes beyond the lines' own."""
+        """Power–current impedances in Ω: 1 / Σ I² over the signal conductors; NaN for higher modes."""
         around, through = self.section.signal_tests
         tests = [around @ self.current_basis[:, : len(modes.e[0]) - self.basis.gradients]]
         rest = np.split(around @ self.current_basis[:, tests[0].shape[1] :], len(through), axis=1)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr
 
-from fem.operators.form import product
+from fem.operators.form import product, side_by_side
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
 from fem.solvers.subspace import Subspace, complex_directions, real_directions
@@ -32,7 +32,7 @@ _logger = logging.getLogger("tetwave")
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """The columns of B that one port gives: `loads` (rows, n) on the unknowns `rows`, times `mix` (frequencies, n, modes).
+    """One port's columns of B: `loads` (rows, n) on the unknowns `rows`, times `mix` (frequencies, n, modes).
 
     The first `driven` modes are excited in turn. A feed that is not `matched` is a source alone.
     """
@@ -123,7 +123,7 @@ class _Greedy:
         return total
 
     def enrich(self, residuals: ComplexArray, wavenumbers: RealArray) -> tuple[int, float]:
-        """Add the preconditioned residuals. Returns how many vectors were new, and the largest error that they imply."""
+        """Add the preconditioned residuals. Returns how many vectors were new, and the largest error implied."""
         gradients = self.maxwell.space.is_gradient[:, None]
         if self.splits:  # the two parts scale differently with k, and the one would hide the other
             residuals = np.hstack([residuals * ~gradients, residuals * gradients * self.centre / wavenumbers])
@@ -150,7 +150,7 @@ class _Greedy:
         energies = (abs(moved) ** 2).sum(axis=1)
         seen = 2 * wavenumbers[:, 0] * abs(new.voltages - old.voltages)[:, self.driven].max(axis=1)
         sizes = np.maximum(energies, seen)
-        return sizes.max(axis=1), np.hstack(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
+        return sizes.max(axis=1), side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
 
 def respond(
@@ -175,7 +175,7 @@ def respond(
     new = greedy.solve(training)
     errors, moved = (
         np.ones(len(training)),
-        np.hstack(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True)),
+        side_by_side(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True)),
     )
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
         if step % patience == 0:

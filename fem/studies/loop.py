@@ -116,7 +116,9 @@ class _Loop(Generic[R]):
         cells, unknowns = len(maxwell.domain.mesh.cells), self.study.unknowns(maxwell)
         label = f"{self.study.name}, pass {len(self.passes) + 1}"
         _logger.info("%s: solving for %s unknowns on %s cells", label, f"{unknowns:,}", f"{cells:,}")
-        outcome = self.study.solve(Step(maxwell, self.backend, self.tolerance, adaptation and adaptation.layering))
+        outcome = self.study.solve(
+            Step(maxwell, self.backend, self.tolerance, adaptation.layering if adaptation else None)
+        )
         started, self.clock = self.clock, time.perf_counter()
         self.passes.append(Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started))
         if adaptation:
@@ -171,7 +173,7 @@ class _Loop(Generic[R]):
 
     def adapt(self) -> str | None:
         """Why it stopped short of the tolerance, if it did."""
-        earlier = self.settings.start_from and self.settings.start_from.run.adaptation
+        earlier = self.settings.start_from.run.adaptation if self.settings.start_from else None
         adaptation, maxwell = self.start(earlier)
         while (outcome := self.solve(maxwell, adaptation)).error > self.tolerance:
             assert outcome.shares and outcome.budget and self.best

@@ -126,8 +126,8 @@ class Driven:
             place = int(abs(self.frequencies - frequency).argmin())
             if abs(self.frequencies[place] / frequency - 1) > 1e-6 or not 1 <= row <= s.shape[1]:
                 raise InputError(
-                    f"There is no field at {format_frequency(frequency)} for row {row}. Give a swept frequency, such as "
-                    f"{self.frequencies[place]:.9g}, and a row from 1 to {s.shape[1]}."
+                    f"There is no field at {format_frequency(frequency)} for row {row}. Give a swept frequency, "
+                    f"such as {self.frequencies[place]:.9g}, and a row from 1 to {s.shape[1]}."
                 )
             scale = 2j * self.wavenumbers[place] * np.sqrt(2 * ETA0)
             vector = response.basis.expand(scale * response.coefficients[place, :, row - 1 : row])[:, 0]

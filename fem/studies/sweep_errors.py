@@ -48,7 +48,8 @@ def _mode_errors(solution: Solution, metres: float, cell_count: int) -> tuple[Re
         weights = halves * abs(outgoing).max(axis=2) ** 2
         weights[:, driven] = halves[:, driven] + 2 * turns
         scale = weights.max(axis=0) / np.maximum(port.errors.cells.sum(axis=0), np.finfo(float).tiny)
-        np.add.at(cells, (slice(None), port.errors.owners, 0), np.array([port.errors.cells, port.errors.gains]) @ scale)
+        for total, part in zip(cells, (port.errors.cells, port.errors.gains), strict=True):
+            np.add.at(total[:, 0], port.errors.owners, part @ scale)
     return MARGIN * sizes.max(axis=(1, 2)), shares(cells[0], cells[1], np.ones(1))
 
 

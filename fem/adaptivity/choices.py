@@ -1,0 +1,174 @@
+"""What refining each cell or singular line would gain and cost, and the best choice at a given price per unknown.
+
+Errors are energies. The constants are measured on strips and re-entrant edges; they steer refinement, and never enter
+a bar.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem.adaptivity.layering import DEEPEST, RATIO, Layering
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
+
+LOWEST_ORDER, HIGHEST_ORDER = 2, 8
+ORDER_STEPS = np.array([0, -1, 1, 2, 3])
+DECAYS = (0.02, 0.6)  # the range of the error's fall with one order more
+SPLIT_DECAY = 0.55  # its fall with halved edges, for each order
+SPLIT_CELLS = 5.0  # from one, with those that conformity adds
+
+CORE_DECAYS = (0.1, 0.2)  # of the smooth part of the error in a cell on a singular line
+CORE_CELLS = 1.3  # for each, with the neighbours whose order it raises
+MOST_NEW_ORDERS = 4
+GRADING_ORDER = 3.5  # below it, a crowded core gains more from orders than from layers
+MOST_NEW_LAYERS = 3
+LAYER_DECAY = 0.21
+LAYER_ERROR = 6.0  # a layer's error over that of the core that it replaces, extrapolated to order 0 and order 1
+LARGEST_LAYER_ERROR = 0.4  # the same at one order, where the core's error is mostly smooth
+LAYER_CELLS = 3.5  # for each cell of the core
+SHELL_FACTOR = 0.2  # of a corner's own error, with one shell more
+SHELL_COST = 2.0  # over that of the corner's cells
+
+_ORDERS = np.arange(LOWEST_ORDER, HIGHEST_ORDER + 1)
+_LAYERS = np.arange(MOST_NEW_LAYERS + 1)
+_TINY = 1e-300
+
+
+def work_per_cell(order: IntArray) -> RealArray:
+    """A large mesh has 1.2 edges and 2 faces for each cell, and an unknown of a higher order is coupled to more."""
+    return order * (1.2 + (order - 1) * (1 + order / 2)) * (1 + (order / 7) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class CellChoice:
+    """Each cell's order, whether to split its base cell, and the part of its error that is left."""
+
+    orders: IntArray
+    split: BoolArray
+    left: RealArray
+    cost: float
+
+
+class SmoothCells:
+    """The cells that touch no singular line may change their order, or be split."""
+
+    def __init__(self, layering: Layering, orders: IntArray, errors: RealArray, decay: RealArray) -> None:
+        self.smooth, edges = ~layering.is_core, layering.mesh.topology.cell_edges
+
+        def nearby(values: RealArray) -> RealArray:
+            return (np.bincount(edges.ravel(), np.repeat(values, 6)) / np.bincount(edges.ravel()))[edges].mean(axis=1)
+
+        # Edges and faces take the lowest order around them, so a cell gains only together with its neighbours.
+        own = errors * self.smooth
+        self.errors = (own + nearby(own)) / 2
+        decay = np.clip(nearby(own) / (nearby(own / np.maximum(decay, 1e-4)) + _TINY), *DECAYS)[:, None]
+        choices = np.clip(orders[:, None] + ORDER_STEPS, np.minimum(orders, LOWEST_ORDER)[:, None], HIGHEST_ORDER)
+        steps, siblings = choices - orders[:, None], np.bincount(layering.parents)[layering.parents]
+        # The last choice is to split.
+        self.orders = np.column_stack([choices, orders])
+        self.left = np.column_stack([np.where(steps < 0, 3 / decay, decay**steps), SPLIT_DECAY**orders])
+        self.costs = work_per_cell(self.orders)
+        self.costs[:, -1] *= SPLIT_CELLS * np.sqrt(siblings)
+
+    def at_price(self, price: float) -> CellChoice:
+        choice = (self.errors[:, None] * self.left + price * self.costs).argmin(axis=1)
+        chosen, split = (np.arange(len(choice)), choice), self.smooth & (choice == len(ORDER_STEPS))
+        return CellChoice(self.orders[chosen], split, self.left[chosen] * self.smooth, self.costs[chosen] @ self.smooth)
+
+
+@dataclass(frozen=True, eq=False)
+class CoreChoice:
+    """Each base vertex's depth and shells, and the part of each cell's error that is left.
+
+    `orders` (vertices, layers) are those of the layers that replace its core; later entries hold the new core's.
+    """
+
+    depths: IntArray
+    shells: IntArray
+    orders: IntArray
+    left: RealArray
+    cost: float
+
+
+class Cores:
+    """The cells at each singular vertex may change their order; a whole line may get layers, and a corner shells."""
+
+    def __init__(self, layering: Layering, orders: IntArray, errors: RealArray, decay: RealArray) -> None:
+        self.layering, found = layering, layering.base.singularities
+        self.cells, corner = np.nonzero(layering.exponents[layering.mesh.cells] < 1)
+        self.vertices, self.places = np.unique(
+            layering.owners[layering.mesh.cells[self.cells, corner]], return_inverse=True
+        )
+        # A cell along a line shares its error between its ends as the cells that touch only one of them suggest.
+        hubs = np.bincount(self.cells)[self.cells]
+        strength = (self._sum(errors[self.cells] * (hubs == 1)) / np.bincount(self.places) + _TINY)[self.places]
+        self.weights = strength / np.bincount(self.cells, strength)[self.cells]
+        weighted = self.weights * errors[self.cells] + _TINY
+        self.errors, self.cell_counts = self._sum(weighted), self._sum(1 / hubs)
+
+        ends = np.searchsorted(self.vertices, np.vstack([found.edges, found.edges[:, ::-1]]))
+        per_edge = self.errors / np.maximum(np.bincount(ends[:, 0], minlength=len(self.vertices)), 1)
+        beside = np.bincount(ends[:, 0], per_edge[ends[:, 1]], len(self.vertices))
+        self.line_errors = np.where(found.corners[self.vertices], np.minimum(self.errors, beside), self.errors)
+
+        order, self.lines = self._sum(weighted * orders[self.cells]) / self.errors, found.lines[self.vertices]
+        self.may_grade = (
+            np.bincount(self.lines, order)[self.lines] > GRADING_ORDER * np.bincount(self.lines)[self.lines]
+        )
+        measured = self.errors / self._sum(weighted / np.maximum(decay[self.cells], 1e-4))
+        parts = (order, np.maximum(found.exponents[self.vertices], 0.2), measured.clip(CORE_DECAYS[0], 1))
+        self.core_left, self.layer_left = _remainders(*(part[:, None, None] for part in parts))
+
+    def _sum(self, values: RealArray) -> RealArray:
+        return np.bincount(self.places, values, len(self.vertices))
+
+    def _best_orders(self, left: RealArray, cells: float, price: float) -> tuple[IntArray, RealArray, RealArray]:
+        """(vertices, layers outside): the order, what it leaves, and its cost."""
+        costs = cells * self.cell_counts[:, None, None] * work_per_cell(_ORDERS)
+        best = (self.errors[:, None, None] * left + price * costs).argmin(axis=2)[..., None]
+        return (
+            _ORDERS[best[..., 0]],
+            np.take_along_axis(left, best, 2)[..., 0],
+            np.take_along_axis(costs, best, 2)[..., 0],
+        )
+
+    def at_price(self, price: float) -> CoreChoice:
+        depths, shells = self.layering.depths.copy(), self.layering.shells.copy()
+        core_orders, left, costs = self._best_orders(self.core_left, CORE_CELLS, price)
+        layer_orders, layer_left, layer_costs = self._best_orders(self.layer_left, LAYER_CELLS, price)
+        left[:, 1:] += layer_left.cumsum(axis=1)[:, :-1]
+        costs[:, 1:] += layer_costs.cumsum(axis=1)[:, :-1]
+        present = depths[self.vertices, None]
+        allowed = (present + _LAYERS <= DEEPEST) & (self.may_grade[:, None] | (_LAYERS == 0) | (present > 0))
+        by_line = np.zeros((len(depths), len(_LAYERS)))
+        np.add.at(by_line, self.lines, np.where(allowed, self.line_errors[:, None] * left + price * costs, np.inf))
+        added, rows = by_line.argmin(axis=1)[self.lines], np.arange(len(self.vertices))
+        left, costs, orders = left[rows, added], costs[rows, added], core_orders[rows, added]
+
+        # What a corner has beyond its line's error yields to the order, or to a shell, but not to the line's layers.
+        excess = (self.errors - self.line_errors) * self.core_left[rows, 0, orders - LOWEST_ORDER]
+        shelled = excess * (1 - SHELL_FACTOR) > price * SHELL_COST * costs
+        shelled &= self.may_grade & (shells[self.vertices] < DEEPEST)
+        left = (self.line_errors * left + excess * np.where(shelled, SHELL_FACTOR, 1)) / self.errors
+
+        depths[self.vertices] += added
+        shells[self.vertices] += shelled
+        table = np.zeros((len(depths), len(_LAYERS)), dtype=int)
+        table[self.vertices] = np.where(added[:, None] > _LAYERS, layer_orders, orders[:, None])
+        by_cell = np.bincount(self.cells, self.weights * left[self.places], len(self.layering.parents))
+        return CoreChoice(depths, shells, table, by_cell, costs @ (1 + SHELL_COST * shelled))
+
+
+def _remainders(order: RealArray, exponent: RealArray, decay: RealArray) -> tuple[RealArray, RealArray]:
+    """(vertices, layers outside, order): the error that is left in a core, and in a layer, over the present one.
+
+    Orders remove a core's smooth error at the measured rate, and its singular error as p^(−4λ); a layer shrinks both
+    as r^(2λ).
+    """
+    steps = _ORDERS - order
+    singular = np.minimum(decay / (1 - 1 / order + 1e-9) ** (4 * exponent), 1) ** 3
+    singular = np.maximum(singular, np.clip(0.3 * (order - 3), 0, 0.9))
+    core = singular * (order / _ORDERS) ** (4 * exponent) + (1 - singular) * np.clip(0.8 * decay, *CORE_DECAYS) ** steps
+    layer = np.minimum(LAYER_ERROR * LAYER_DECAY**order * order ** (4 * exponent), LARGEST_LAYER_ERROR)
+    inside = RATIO ** (2 * exponent * _LAYERS[:, None])
+    return inside * np.where(steps > MOST_NEW_ORDERS + 0.5, 1e6, core), inside * layer * LAYER_DECAY**steps
