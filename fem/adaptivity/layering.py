@@ -17,6 +17,7 @@ from mesh_tools.topology import find_rows
 RATIO = 0.2  # of a layer's thickness to that of the one outside it
 CROWDING = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
 CROWDING_ORDER = 4
+LAYER_UNSEEN = 0.2  # of a layer's error, one order on; at low orders the estimate's own excess covers it
 WIDEST_ANGLE = {2: 70, 3: 110}  # degrees, by dimension
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
 
@@ -129,4 +130,6 @@ class Layering:
         At a singular line the error's energy falls only as p^(−4λ) (Babuška and Suri).
         """
         exponents, orders = self.exponents[layout.simplices.cells].min(axis=1), layout.orders
-        return np.where(exponents < 1, 1 / (1 - (orders / (orders + 1)) ** (4 * exponents)), 1.0)
+        in_layer = (self.levels[layout.simplices.cells] > 0).any(axis=1) & (orders >= 5)
+        decay = np.where(exponents < 1, (orders / (orders + 1)) ** (4 * exponents), in_layer * LAYER_UNSEEN)
+        return 1 / (1 - decay)
