@@ -20,6 +20,7 @@ from fem.meshing import Domain, build_domain
 from fem.operators.maxwell import Maxwell
 from fem.solvers.direct import equilibrate
 from fem.threads import thread_count
+from mesh_tools.improvement import warm_up
 
 WAVENUMBER, REPEATS = 2.0, 3
 METRIC_TERMS = 12  # six for the curl and six for the value
@@ -56,8 +57,10 @@ def main() -> None:
     parser.add_argument("--size", type=float, default=0.14, help="the longest edge in the unit cube")
     parser.add_argument("--orders", type=int, nargs="+", default=[1, 2, 3, 4])
     arguments = parser.parse_args()
+    warm_up()  # or meshing would load the optimiser in a thread, beside what is timed
     peers, domain = peer_environment(arguments.peers), cube(arguments.size)
-    cells, rates, factorised = len(domain.mesh.cells), [], None
+    cells, factorised = len(domain.mesh.cells), None
+    rates: list[tuple[str, type, float]] = []
 
     print_header("Order", "Cells", "Unknowns", "Tetwave (s)", "NGSolve (s)", "NGSolve / Tetwave")
     with tempfile.TemporaryDirectory() as folder:
@@ -67,7 +70,7 @@ def main() -> None:
         for order in arguments.orders:
             lower = assemble(domain, order)
             own = best_time(partial(assemble, domain, order), REPEATS)
-            command = ["python", SCRIPTS / "ngsolve_assembly.py", path, *map(str, (order, thread_count(), REPEATS))]
+            command = ["python", *map(str, (SCRIPTS / "ngsolve_assembly.py", path, order, thread_count(), REPEATS))]
             unknowns, peer = map(float, subprocess.check_output(command, env=peers, text=True).split()[-2:])
             if unknowns != lower.shape[0]:
                 raise SystemExit(f"NGSolve has {unknowns:.0f} unknowns, not {lower.shape[0]}: the spaces differ.")
@@ -76,7 +79,7 @@ def main() -> None:
             rates.append((f"Assembly, order {order}", np.float64, 2 * METRIC_TERMS * functions**2 * cells / own))
             factorised = lower if unknowns <= LARGEST_FACTORISED else factorised
 
-    peaks = {dtype: product_rate(dtype) for dtype in (np.float64, np.float32)}
+    peaks: dict[type, float] = {dtype: product_rate(dtype) for dtype in (np.float64, np.float32)}
     if factorised is not None:
         equilibrate(factorised)
         name = f"LDLᵀ of {factorised.shape[0]:,} unknowns"

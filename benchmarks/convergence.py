@@ -14,11 +14,12 @@ import references as known
 from measuring import ROOT, plot_errors, print_header, print_row
 
 import fem
+from fem.studies.options import Options
 from mesh_tools.arrays import RealArray
 
 TOLERANCES = (1e-2, 1e-3, 2e-4, 1e-4)
 ORDERS = (2, 3, 4, 5)
-Way = tuple[str, str, fem.Model, dict[str, object]]  # the kind of refinement, its setting, the model and its options
+Way = tuple[str, str, fem.Model, Options]  # the kind of refinement, its setting, the model and its options
 
 
 def ways(model: Callable[..., fem.Model], sizes: tuple[float, ...], steps: int) -> Iterator[Way]:
@@ -51,7 +52,7 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default=ROOT / "docs/convergence.png")
     arguments = parser.parse_args()
     fichera, resonator = partial(known.notched_box, -1), partial(known.microstrip, np.pi / known.microstrip_beta(6e9))
-    fem.eigenmodes(resonator(), 1, tolerance=0.1)  # loads Gmsh and the compiled kernels
+    fem.eigenmodes(resonator(6), 1, adapt=False, order=4)  # loads Gmsh and the compiled kernels
 
     print_header("Problem", "Refinement", "Setting", "Unknowns", "Time (s)", "Bar", "True error")
     exact = known.frequencies_of(known.FICHERA)

@@ -21,15 +21,18 @@ from fem.operators.maxwell import Maxwell, apply_terms
 from fem.results.run import Run, SolverReport
 from fem.solvers.selection import choose_backend
 from fem.studies.fields import field_of
+from mesh_tools.improvement import warm_up
 
 ORDER, WAVENUMBER = 2, 3.0
 CELLS_AT_UNIT_SIZE = 30  # in a unit cube, roughly
 COMPILE = """
 import numpy
+from assembly import assemble, cube
 from fem.ordering import reorder
 from mesh_tools.improvement import warm_up
 warm_up()
 reorder(numpy.random.default_rng(0).random((40, 40)) < 0.1, effort="thorough")
+assemble(cube(0.35), 4)
 """
 
 
@@ -66,6 +69,7 @@ def stage_times(cells: float, folder: Path) -> tuple[int, dict[str, float]]:
 
 
 def stages(cells: int, folder: Path) -> None:
+    warm_up()  # or meshing would load the optimiser in a thread, beside what is timed
     stage_times(min(cells, 1000), folder)  # fills the caches
     (few, short), (many, long) = stage_times(cells, folder), stage_times(10 * cells, folder)
     print_header("Stage", f"{few:,} cells (s)", f"{many:,} cells (s)", "Time per cell, large / small")
@@ -76,7 +80,7 @@ def stages(cells: int, folder: Path) -> None:
 def sweep() -> None:
     case = fem.load(ROOT / "cases/waveguide.toml")
     solve = partial(fem.sweep, case.model, tolerance=case.accuracy.tolerance)
-    solve([10e9], adapt=False)
+    solve([8.2e9, 12.4e9])  # fills the caches
     print_header("Points of the sweep", "Time (s)")
     for points in 41, 401, 4001:
         print_row(f"{points:,}", f"{best_time(partial(solve, np.linspace(8.2e9, 12.4e9, points))):.1f}")
@@ -84,7 +88,7 @@ def sweep() -> None:
 
 def start_up(folder: Path) -> None:
     tetwave = [sys.executable, "-m", "fem"]
-    commands = {
+    commands: dict[str, list[str | Path]] = {
         "`python -c pass`": [sys.executable, "-c", "pass"],
         "`tetwave --help`": [*tetwave, "--help"],
         "`tetwave run cases/cavity.toml --no-report`": [*tetwave, "run", ROOT / "cases/cavity.toml", "--no-report"],
@@ -93,8 +97,8 @@ def start_up(folder: Path) -> None:
     for name, command in commands.items():
         print_row(name, f"{min(run_process(command, folder)[0] for _ in range(2)):.2f}")
     empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    for name in "Compiling every kernel, on the first run", "Loading them, on later runs":
-        print_row(name, f"{run_process([sys.executable, '-c', COMPILE], folder, empty_cache)[0]:.2f}")
+    for name in "A script that uses all compiled kernels, the first time", "The same, later":
+        print_row(name, f"{run_process([sys.executable, '-c', COMPILE], ROOT / 'benchmarks', empty_cache)[0]:.2f}")
 
 
 def main() -> None:

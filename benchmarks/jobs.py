@@ -62,7 +62,7 @@ def obstacle(folder: Path, quick: bool) -> Job:
         ports = [{{ on = "zmin" }}, {{ on = "zmax" }}]
         sweep = {{ start = {start}e9, stop = {stop}e9, points = {points} }}"""
     case, steps = _written(folder, text), 1 if quick else 3
-    materials = [{"Attributes": [AIR]}, {"Attributes": [DIELECTRIC], "Permittivity": eps}]
+    materials: list[dict] = [{"Attributes": [AIR]}, {"Attributes": [DIELECTRIC], "Permittivity": eps}]
     boundaries = {"PEC": {"Attributes": [METAL]}, "WavePort": palace_ports(FIRST_PORT, 2)}
     entries = [tetwave_to(folder, case, tolerance) for tolerance in (3e-2, 1e-2, 1e-3)[:steps]]
     for order in (2, 3, 4)[:steps]:
@@ -82,7 +82,10 @@ def coplanar(folder: Path, quick: bool) -> Job:
         ports = [{", ".join(f"{{ on = {FIRST_PORT + port} }}" for port in range(4))}]
         accuracy = {{ adapt = false, order = {order} }}
         sweep = {{ start = {start}e9, stop = {stop}e9, points = {points} }}"""
-    materials = [{"Attributes": [AIR]}, {"Attributes": [DIELECTRIC], "Permittivity": eps, "LossTan": [tan_delta] * 3}]
+    materials: list[dict] = [
+        {"Attributes": [AIR]},
+        {"Attributes": [DIELECTRIC], "Permittivity": eps, "LossTan": [tan_delta] * 3},
+    ]
     walls = {"PEC": {"Attributes": [METAL]}, "Absorbing": {"Attributes": [OPEN], "Order": 1}}
     boundaries = walls | {"WavePort": palace_ports(FIRST_PORT, 4)}
     peer = palace(mesh, 1e-6, order, materials, boundaries, palace_sweep(start, stop, points))

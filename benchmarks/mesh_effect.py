@@ -20,6 +20,7 @@ from fem.operators.maxwell import Maxwell
 from fem.solvers.direct import DirectBackend, equilibrate
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.multigrid import Multigrid
+from fem.studies.options import Options
 from mesh_tools.gmsh_session import gmsh_session
 
 SIDES = (22.86, 10.16, 30.0)  # mm
@@ -58,7 +59,7 @@ def iterations(model: fem.Model, order: int) -> tuple[int, int]:
 
 def solve(path: Path, order: int) -> list[object]:
     """Unknowns, the root mean square error of the resonances, the error in S, and the iterations."""
-    mesh, options = fem.MeshSettings(file=path), {"adapt": False, "order": order}
+    mesh, options = fem.MeshSettings(file=path), Options(adapt=False, order=order)
     modes = fem.eigenmodes(cavity := fem.Model(units="mm", mesh=mesh), MODES, **options)
     errors = modes.frequency / known.box_resonances(SIDES, MODES) - 1
     guide = fem.Model(units="mm", mesh=mesh, ports=[fem.Port(on="zmin"), fem.Port(on="zmax")])

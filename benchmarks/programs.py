@@ -32,7 +32,7 @@ def tetwave(folder: Path, case: Path, setting: str, *overrides: str) -> Entry:
         (result,) = fem.load_result(folder / "tetwave").values()
         return result.s if isinstance(result, fem.Sweep) else result.frequency
 
-    command = [sys.executable, "-m", "fem", "run", case, "--no-report", "--out", "tetwave"]
+    command = [sys.executable, "-m", "fem", "run", str(case), "--no-report", "--out", "tetwave"]
     return Entry("Tetwave", setting, [*command, *(f"--set={override}" for override in overrides)], answer)
 
 
@@ -41,7 +41,7 @@ def tetwave_to(folder: Path, case: Path, tolerance: float) -> Entry:
 
 
 def ngsolve_fichera(folder: Path, order: int, layers: int) -> Entry:
-    command = ["python", SCRIPTS / "ngsolve_fichera.py", str(order), str(layers), "squares.txt"]
+    command = ["python", str(SCRIPTS / "ngsolve_fichera.py"), str(order), str(layers), "squares.txt"]
     setting = f"order {order}, {layers} layer" + "s" * (layers > 1)
     return Entry("NGSolve", setting, command, lambda: frequencies_of(np.loadtxt(folder / "squares.txt")))
 

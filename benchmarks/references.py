@@ -38,7 +38,7 @@ def lowpass_error(s: ComplexArray) -> float:
     return float(abs(found[:, [0, 1, 1], [0, 0, 1]] - list(LOWPASS.values())).max())
 
 
-def frequencies_of(squares: tuple[float, ...]) -> RealArray:
+def frequencies_of(squares: tuple[float, ...] | RealArray) -> RealArray:
     """From k² in 1/mm²."""
     return C0 * np.sqrt(squares) / (2 * np.pi)
 

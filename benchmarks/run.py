@@ -51,7 +51,9 @@ def measure(job: Job, folder: Path, peers: Mapping[str, str]) -> Iterator[Figure
 
 def warm_up(folder: Path, peers: Mapping[str, str]) -> None:
     """Fills the caches of compiled kernels and of the programs' files."""
-    entries = [tetwave(folder, ROOT / "cases/waveguide.toml", "", "accuracy.adapt=false", "mesh.size=6")]
+    entries = [
+        tetwave(folder, ROOT / "cases/waveguide.toml", "", "accuracy.adapt=false", "mesh.size=6", "accuracy.order=3")
+    ]
     for name in "cylinder", "fichera":
         entries.append(JOBS[name](folder, True).entries[-1])
     for entry in entries:

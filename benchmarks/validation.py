@@ -13,9 +13,9 @@ from scipy import optimize, special
 from scipy.constants import c, mu_0
 
 import fem
-from fem.results import Result
 
 BROAD, NARROW = 22.86, 10.16  # WR-90
+Result = fem.Eigenmodes | fem.LineModes | fem.Sweep
 Check = tuple[str, str, Result, float]  # the problem, its reference, the result and its true error
 
 
@@ -100,7 +100,7 @@ def main() -> int:
     print_header("Problem", "Reference", "Tolerance", "Unknowns", "Largest bar", "Largest true error")
     for group in cavities, lines, sweeps:
         for name, source, result, error in group():
-            tolerance, bar = result.run.tolerance, np.max(result.error)
+            tolerance, bar = result.run.tolerance, np.max(np.asarray(result.error))
             print_row(name, source, f"{tolerance:.0e}", f"{result.unknowns:,}", f"{bar:.1e}", f"{error:.1e}")
             within &= error <= tolerance
     print_header("Quantity", "Tetwave", "Closed form", "Relative difference")

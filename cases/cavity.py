@@ -14,7 +14,7 @@ print(modes)
 # In TM010, E points along the axis and falls as J0 to the wall.
 zero = special.jn_zeros(0, 1)[0]
 exact = zero * constants.c / (2 * np.pi * RADIUS * 1e-3)
-print(f"\nTM010 is off by {abs(modes.frequency[0] / exact - 1):.1e}; its bar is {modes.error[0]:.1e}.\n")
+print(f"\nTM010 is off by {abs(modes.frequency[0] / exact - 1):.1e}; its bar is {modes[0].error:.1e}.\n")
 
 radii = np.linspace(0, 0.8 * RADIUS, 5)
 axial = modes[0].e_field([(radius, 0, HEIGHT / 2) for radius in radii])[:, 2].real

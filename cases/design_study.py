@@ -34,7 +34,7 @@ def main() -> None:
 
     print("Post (mm)  Frequency (GHz)    Error  Passes")
     for height, modes in zip(heights, tune(heights, arguments.tolerance, reuse=True), strict=True):
-        print(f"{height:9.2f} {modes.frequency[0] / 1e9:16.4f} {modes.error[0]:8.1e} {len(modes.run.passes):7}")
+        print(f"{height:9.2f} {modes.frequency[0] / 1e9:16.4f} {modes[0].error:8.1e} {len(modes.run.passes):7}")
 
     if arguments.compare:  # The run above has paid for the start-up, which would count against the first way.
         print("\n| Each height starts | Time (s) | Passes |\n| --- | --- | --- |")
