@@ -35,7 +35,7 @@ CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carrie
 MOST_CORRECTIONS = 12
 DEPTH_POWER = 2  # the truncation falls at least as this power of the open space's size
 LAYER_FACTOR = 2.5  # by which the estimate falls short in the open space's long cells, around a sphere
-ELEMENT_SLOPE = 1.0  # as in absorber_errors
+ELEMENT_SLOPE = 3.0  # as in absorber_errors
 
 
 def capacitance(model: Model, conductors: str | Sequence[str], **options: Unpack[Options]) -> Capacitance:

@@ -167,7 +167,8 @@ class _Loop(Generic[R]):
             finer = refined(adaptation.layering, plan)
             if (unknowns := self.study.unknowns(maxwell := self.discretise(finer))) <= self.limit:
                 _logger.debug("planned error %.2g, %d unknowns for %d", plan.error, plan.cost * present, unknowns)
-                return finer, maxwell
+                has_room = unknowns > 1.02 * present or 2 * present < self.limit
+                return (finer, maxwell) if has_room else None
             growth = min(growth, plan.cost) * 0.95 * self.limit / unknowns
         return None
 
@@ -185,7 +186,11 @@ class _Loop(Generic[R]):
             if geometry > 0.3 * self.tolerance and curable < 10 * geometry and self.meshing_tolerance > 1e-10:
                 self.meshing_tolerance *= 0.05 * self.tolerance / geometry
                 adaptation, maxwell = self.start(adaptation)
-            elif absorber > ABSORBER_SHARE * self.tolerance and curable < 10 * absorber and self.layer_strength < 20:
+            elif (
+                absorber > ABSORBER_SHARE * self.tolerance
+                and curable < max(absorber, AIM * self.tolerance)
+                and self.layer_strength < 20
+            ):
                 self.layer_strength *= (factor := strengthening(absorber, 0.05 * self.tolerance))
                 maxwell = self.discretise(adaptation := strengthened(adaptation, factor))
             elif outcome.adjusted and curable < AIM * self.tolerance:

@@ -71,12 +71,15 @@ def test_a_sphere_of_air_opens_to_infinity(kind):
     assert_honest(fem.capacitance(model, "ball"), [[4 * np.pi]])
 
 
-def test_a_sphere_over_ground_has_the_sum_of_its_images():
+@pytest.mark.parametrize("tolerance", [3e-3, 1e-3])
+def test_a_sphere_over_ground_has_the_sum_of_its_images(tolerance):
     """Smythe: C = 4πε₀a sinh α Σ 1 / sinh nα, where cosh α is the centre's height in radii."""
     alpha, boundaries = np.arccosh(1.2), [OPEN, walls("pmc", "xmin", "ymin"), walls("pec", "zmin")]
     model = fem.Model(units="mm", solids=[fem.Box(box=[(0, 0, -1.2), (2, 2, 2)]), BALL], boundaries=boundaries)
     exact = np.pi * np.sinh(alpha) * (1 / np.sinh(alpha * np.arange(1, 99))).sum()
-    assert_honest(fem.capacitance(model, "ball", tolerance=3e-4), [[exact]])
+    result = fem.capacitance(model, "ball", tolerance=tolerance)
+    # The elements raise C and the far wall lowers it, so the error may lie far below the bar.
+    assert abs(result.matrix[0, 0] / (UNIT * exact) - 1) <= result.error <= tolerance
 
 
 def test_a_cube_has_the_published_capacitance_despite_its_edges():

@@ -39,7 +39,7 @@ def test_a_quarter_wave_monopole_has_the_pattern_of_a_sinusoidal_current():
 
 
 def test_a_symmetry_wall_in_place_of_the_ground_gives_the_dipole():
-    result = quarter_wave(symmetry="zmin", adapt=False, order=3)
+    result = quarter_wave(symmetry="zmin")
     assert result.directivity == pytest.approx(2.15, abs=0.05)
     assert result.e_theta[::-1] == pytest.approx(result.e_theta, abs=1e-6)
     weights = np.sin(np.radians(result.theta))[:, None] * np.radians(2) ** 2
