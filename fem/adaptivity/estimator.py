@@ -113,7 +113,18 @@ class FieldErrors:
         )
 
     def errors(self, residuals: Sequence[Array], wavenumbers: Array) -> list[Array]:
-        return [self.norms[0].errors(residuals[0]), self.norms[1].errors(residuals[1]) / wavenumbers]
+        electric = residuals[1]
+        if self.maxwell.conductivity.any():  # the norm holds ε alone, and near DC conduction far outweighs it
+            electric = electric / np.sqrt(1 - 1j * self._relaxation()[:, None] / np.real(wavenumbers))
+        return [self.norms[0].errors(residuals[0]), self.norms[1].errors(electric) / wavenumbers]
+
+    def _relaxation(self) -> RealArray:
+        """η₀σ/ε, the largest in the cells around each of the next level's gradients."""
+        maxwell, layout = self.maxwell, self.maxwell.layout
+        rates = 3 * maxwell.conductivity / abs(maxwell.permittivity.trace(axis1=1, axis2=2))
+        largest = np.zeros(len(layout.slots.entity_order))
+        np.maximum.at(largest, layout.entities, rates[:, None])
+        return largest[layout.slots.entity[self.norms[1].numbering.slots]]
 
     def energies(self, errors: Sequence[Array]) -> list[RealArray]:
         """(cells, columns) of each part."""

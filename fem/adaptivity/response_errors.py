@@ -54,6 +54,8 @@ def response_errors(
     currents = side_by_side(response.currents) * np.sqrt(2 * wavenumbers)
     curl, value = (product(root, coefficients) for root in energy_roots(response.basis))
     features = np.vstack([curl, wavenumbers * value, wavenumbers**2 / wavenumbers.max() * value])
+    if conductivity := estimator.maxwell.conductivity.max():
+        features = np.vstack([features, np.sqrt(wavenumbers * conductivity) * value])
     samples, mix = _spanning_columns(features, SPAN_ACCURACY)
 
     fields, residuals = response.basis.expand(coefficients[:, samples]), []

@@ -71,7 +71,7 @@ class CrossSection:
         self._all_scalars = self.space.scalars(numbers)
         free = np.ones(self._all_scalars.size, dtype=bool)
         free[numbers[self._edges_among(self.space.fixed)]] = False
-        self._free = np.flatnonzero(free)
+        self._free, self.is_floating = np.flatnonzero(free), bool(free.all())
         unknown = self._all_scalars.unknown
         self.scalars = Numbering(
             np.append(Numbering.of(free).unknown, -1)[unknown], len(self._free), self._all_scalars.extra

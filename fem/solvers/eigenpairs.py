@@ -201,6 +201,8 @@ class _Davidson:
             goals = np.maximum(self.accuracy * np.minimum(1, 30 * abs(wavenumbers.imag / wavenumbers.real)), 1e-12)
             if (np.minimum(errors, moved) <= goals).all() and not (nonlinear and moved.max() > SAME_FREQUENCY):
                 return wavenumbers, vectors, np.minimum(errors, moved)
+            if self.basis.size > 300 + 40 * count:
+                break
             self._add(real_directions(corrections, 1e-3), with_statics=True)
         raise SolveError("The modes are too heavily damped to converge. Lower the losses, or give eigenmodes.near.")
 
@@ -214,7 +216,10 @@ def cavity_modes(
     """
     target = near**2 if near else 0.0
     solver = _Davidson(maxwell, backend, count, near or np.sqrt(abs(shift)), accuracy)
-    solver.move_shift(target or (shift if backend.counts_eigenvalues else -abs(shift) / 4))
+    if 0 < target < 1e-3 * abs(shift):  # so near the static fields, the inverse would magnify only them
+        solver.move_shift(-abs(shift) / 4)
+    else:
+        solver.move_shift(target or (shift if backend.counts_eigenvalues else -abs(shift) / 4))
     if not target and solver.shift > 0 and not backend.counts_eigenvalues:  # `auto` has just turned to multigrid
         solver.move_shift(-shift / 4)
     solver.seed_from_backend(target)

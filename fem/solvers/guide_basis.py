@@ -175,7 +175,9 @@ class GuideSolver:
         laplacian = section.gradient.T @ section.turned_mass @ section.gradient
         scalar_mass = section.axial[0].real / section.diameter**2
         self.scalar_gram = laplacian.real + scalar_mass
-        self.solve_laplace = sparse_solver(laplacian + 1e-13 * scalar_mass)
+        # Without a perfect conductor the potential floats. Pin one vertex, or rounding would swamp its gradient.
+        pin = laplacian.diagonal() * (np.arange(section.scalars.size) == 0) * section.is_floating
+        self.solve_laplace = sparse_solver(laplacian + 1e-13 * scalar_mass + sparse.diags_array(pin))
         self.harmonics = self.divergence_free(section.conductor_gradients)
 
     def _potentials(self, fields: Array) -> Array:
@@ -194,6 +196,10 @@ class GuideSolver:
     def _spanning(self, fields: Array, scalars: Array) -> GuideBasis:
         """The smallest basis that holds the fields, and the scalars' gradients, to within 1."""
         held = _extension(scalars.real[:, :0], scalars, self.scalar_gram, 1.0)
+        walls = [matrix for matrix, f in zip(self.section.axial, self.section.fillings, strict=True) if f.is_wall]
+        if walls:  # only tests that vanish on a good conductor can rule out a spurious gradient
+            inside = np.sum([abs(matrix.diagonal()) for matrix in walls], axis=0) == 0
+            held = np.hstack([held, _extension(held, held * inside[:, None], self.scalar_gram, 1e-9)])
         vectors, counts = fields.real[:, :0], []
         harmonics = self.harmonics / self._norms(self.harmonics)
         for more, least in (self.section.gradient @ held, 1e-7), (harmonics, 1e-7), (fields, 1.0):
@@ -213,6 +219,9 @@ class GuideSolver:
             return np.where(np.argsort(np.argsort(squares.real)) < wanted, accuracy, others)
 
         basis, fields, scalars = None, [], []
+        if section.is_floating:  # without the constant, a gradient whose potential is level on the walls is a mode
+            constant = section.scalars.slots < len(section.layout.simplices.points)
+            scalars.append(1e12 * constant[:, None] / np.sqrt(constant @ (self.scalar_gram @ constant)))
         last = len(self.samples) - 1
         waiting = [(last, last, last)] + [(0, 0, last)] * (last > 0 and not section.is_uniform)
         while waiting:
@@ -225,7 +234,11 @@ class GuideSolver:
                 if low < here and (misses < 3 * goals(squares) * self._norms(guesses)).all():
                     continue
             squares, modes = shifted.arnoldi(max(3, self.harmonics.shape[1] + 1), goals, count)
-            modes = real_if_possible(modes * 2 / (self._norms(modes[:size]) * goals(squares)))
+            # A good conductor magnifies whatever the basis misses of the fields along it.
+            weights = section.weights(self.samples[here : here + 1])[0]
+            stiffness = 1 + section.diameter * abs(weights) @ [filling.is_wall for filling in section.fillings]
+            held = np.maximum(goals(squares) / stiffness, 1e-11)
+            modes = real_if_possible(modes * 2 / (self._norms(modes[:size]) * held))
             potentials = self._potentials(modes[:size])
             fields.append(modes[:size] - section.gradient @ potentials)
             scalars.append(potentials)

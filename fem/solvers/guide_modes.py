@@ -134,7 +134,9 @@ class Guide:
         shorts = np.where(np.arange(self.count) < self.wanted, 1 / ratio, np.minimum(1 / ratio, 100))
         currents = modes.currents * np.sqrt(np.where(tem, 1, np.where(magnetic, shorts, ratio)))[:, None]
         currents[:, self.basis.transverse.shape[1] - self.basis.gradients :] *= np.where(tem, ratio**2, 1)[:, None]
-        return modes.gamma * np.where(tem, ratio, 1), currents
+        medium = self.section.permittivity[0, 0, 0] / self.section.reluctivity[0, 0, 0] * self.section.is_uniform
+        cut_off = np.sqrt(1 + medium * (modes.wavenumbers**2 - wavenumbers**2)[:, None] / modes.gamma**2)
+        return modes.gamma * np.where(tem, ratio, cut_off), currents
 
     def impedances(self, modes: Modes) -> ComplexArray:
         """Power–current impedances in Ω: 1 / Σ I² over the signal conductors; NaN for higher modes."""

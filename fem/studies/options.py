@@ -32,6 +32,8 @@ class Settings:
         given = dict(options)
         for name in given.keys() - Options.__annotations__.keys():
             raise InputError(f"{name} is no option of a study. {suggest(name, list(Options.__annotations__))}")
+        if not isinstance(given.get("start_from"), Result | None):
+            raise InputError("start_from is not a result. Give what an earlier study returned.")
         accuracy, solver = (
             table(**{field.name: given[field.name] for field in fields(table) if field.name in given})
             for table in (Accuracy, Solver)

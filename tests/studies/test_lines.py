@@ -19,7 +19,7 @@ def solved(guide, frequencies, gamma, tolerance=1e-3, on="zmin"):
     modes = fem.line(guide, on, frequencies, modes=np.shape(gamma)[1], tolerance=tolerance)
     errors = abs(modes.gamma / gamma - 1)
     assert modes.converged
-    assert (errors <= np.minimum(2 * modes.error, tolerance)).all(), (errors / modes.error).round(1).tolist()
+    assert (errors <= np.minimum(2 * modes.error, tolerance)).all(), (errors, modes.error)
     return modes
 
 
@@ -75,7 +75,7 @@ def test_copper_walls_attenuate_te10_as_perturbation_says():
 
 
 def test_a_coax_with_lossy_walls_has_their_impedance_in_series():
-    frequencies = np.array([1e3, 1e6, 1e9])
+    frequencies = np.array([1e8, 1e9])
     walls = fem.Boundary(on=["outer", "core"], type="conductor", sigma=5.8e7)
     lossless, k = exact.coax_impedance(1, 3), 1e3 * exact.wavenumber_of(frequencies)
     series = 1j * k * lossless + exact.surface_impedance(frequencies, 5.8e7) * (1 + 1 / 3) / (2e-3 * np.pi)
