@@ -127,6 +127,13 @@ class Maxwell:
     def is_lossless(self) -> bool:
         return len(self.terms) == 2 and not self.system(1.0).is_complex
 
+    @cached_property
+    def mode_density(self) -> float:
+        """There are about this many resonances below k, times k³ (Weyl's law)."""
+        volumes = abs(np.linalg.det(self.layout.simplices.chords(np.arange(len(self.layout.orders)))[:, 0])) / 6
+        indices = np.sqrt(abs(np.linalg.det(self.permittivity) / np.linalg.det(self.reluctivity)))
+        return float(volumes @ indices) / (3 * np.pi**2)
+
     def has_mild_loss(self, wavenumber: float) -> bool:
         """Whether the real part of A(k) is close to it. A good conductor's is: both all but forbid tangential E."""
         loss = abs(self.permittivity.imag).max(axis=(1, 2)) + self.conductivity / wavenumber

@@ -27,6 +27,7 @@ TRAINING_POINTS = 33
 UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
 KEEP_IMAGES_UP_TO = 500_000  # unknowns
 LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
+DENSE_FROM = 60  # resonances in the band
 _logger = logging.getLogger("tetwave")
 
 
@@ -84,11 +85,18 @@ class _Greedy:
         if size < UNSPLIT_LIMIT and not maxwell.space.split:
             raise InputError('The lowest frequency is too near DC for this solver.backend. Use "direct" or "auto".')
         self.splits = size < NEAR_DC and maxwell.space.split
+        # Of many resonances, most couple to the ports only through the mesh's own errors. A shift off the real axis
+        # favours none of them, and only their effect on S counts.
+        low, high = wavenumbers.min(), wavenumbers.max()
+        self.is_dense = maxwell.mode_density * (high**3 - low**3) > DENSE_FROM and maxwell.has_mild_loss(high)
+        self.damping = (high - low) / 2 * self.is_dense
         self.inverse: Inverse
 
     def factorise(self, wavenumber: float) -> None:
         self.__dict__.pop("inverse", None)  # frees the old factors first
         system = self.maxwell.system(wavenumber, real=self.maxwell.has_mild_loss(wavenumber))
+        if self.is_dense:
+            system = self.maxwell.system(wavenumber - 1j * self.damping)
         self.directions = complex_directions if system.is_complex else real_directions
         self.inverse, self.centre = self.backend.invert(system, ROUGH), wavenumber
 
@@ -149,14 +157,22 @@ class _Greedy:
         )
         energies = (abs(moved) ** 2).sum(axis=1)
         seen = 2 * wavenumbers[:, 0] * abs(new.voltages - old.voltages)[:, self.driven].max(axis=1)
-        sizes = np.maximum(energies, seen)
+        sizes = seen if self.is_dense else np.maximum(energies, seen)
         return sizes.max(axis=1), side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
 
 def respond(
-    maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend, accuracy: float
+    maxwell: Maxwell,
+    feeds: Sequence[Feed],
+    wavenumbers: RealArray,
+    backend: Backend,
+    accuracy: float,
+    most_steps: int | None = None,
 ) -> Response:
-    """The response at every wavenumber, to an absolute `accuracy` in S."""
+    """The response at every wavenumber, to an absolute `accuracy` in S.
+
+    Among dense resonances it settles for what `most_steps` give, and says so in its errors.
+    """
     greedy, rising = _Greedy(maxwell, feeds, wavenumbers, backend), np.argsort(wavenumbers)
     driven, everything = len(greedy.driven), np.arange(len(wavenumbers))
     points = max(TRAINING_POINTS, maxwell.space.size // UNKNOWNS_PER_POINT)
@@ -178,7 +194,7 @@ def respond(
         side_by_side(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True)),
     )
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
-        if step % patience == 0:
+        if step % patience == 0 and not (greedy.is_dense and most_steps):
             greedy.factorise(wavenumbers[training[errors.argmax()]] * (1 + 1e-3))
         picked, columns = np.divmod(qr(moved, mode="r", pivoting=True)[1][: driven + 2], driven)
         residuals = greedy.impressed(training[picked], new.currents[picked, :, columns])
@@ -187,11 +203,12 @@ def respond(
         added, implied = greedy.enrich(residuals, wavenumbers[training[picked]])
         errors, moved = greedy.changes(old, new := greedy.solve(training))
         _logger.debug("basis of %d: change %.1e, residual %.1e", greedy.basis.size, errors.max(), implied)
-        if errors.max() > accuracy or (implied > 10 * accuracy and added):
+        is_last = greedy.is_dense and step == most_steps
+        if (errors.max() > accuracy or (implied > 10 * accuracy and added)) and not is_last:
             continue
         if len(training) < len(wavenumbers):
             errors, moved = greedy.changes(greedy.solve(everything, size), new := greedy.solve(everything))
-        if errors.max() <= accuracy:
+        if errors.max() <= accuracy or is_last:
             greedy.basis.drop_images()
             return replace(new, errors=errors)
         training = np.union1d(training, np.argsort(-errors)[:6])

@@ -53,15 +53,9 @@ class Resonances:
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
         return maxwell.space.size < 40 * self.count + 50
 
-    def _guess(self, maxwell: Maxwell) -> float:
-        """k² of the last mode, by Weyl's law."""
-        volumes = abs(np.linalg.det(maxwell.layout.simplices.chords(np.arange(len(maxwell.layout.orders)))[:, 0])) / 6
-        indices = np.sqrt(abs(np.linalg.det(maxwell.permittivity) / np.linalg.det(maxwell.reluctivity)))
-        return (3 * np.pi**2 * self.count / (volumes @ indices)) ** (2 / 3)
-
     def pairs(self, step: Step) -> Eigenpairs:
         near = self.near and 2 * np.pi * self.near / C0
-        shift = self.shift or -self._guess(step.maxwell) / 10
+        shift = self.shift or -((self.count / step.maxwell.mode_density) ** (2 / 3)) / 10
         accuracy = step.accuracy if step.layering else min(step.accuracy, 1e-8)
         if near and is_open(step.maxwell.domain):
             return open_modes(step.maxwell, step.backend, self.count, near=near, accuracy=accuracy)

@@ -23,6 +23,8 @@ from fem.studies.sweep_errors import sweep_errors
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
 
+FIRST_STEPS, MOST_STEPS = 16, 250  # of the fast sweep in one pass, among dense resonances
+
 
 def sweep(
     model: Model, frequencies: ArrayLike, *, method: Literal["auto", "points"] = "auto", **options: Unpack[Options]
@@ -39,7 +41,7 @@ class Driven:
             raise InputError(f"{self.name} needs a port. Add [[ports]] with the face that it is on.")
         self.model, self.method, self.frequencies = model, asked.method, asked.grid
         self.wavenumbers = 2 * np.pi * self.frequencies / C0
-        self.ports = PortSet(model)
+        self.ports, self.steps = PortSet(model), FIRST_STEPS
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
         band = (self.frequencies.min(), self.frequencies.max())
@@ -59,7 +61,8 @@ class Driven:
                     f"{port.key}.impedance cannot be applied: the port has no signal conductor, so its mode has "
                     "no impedance of its own. Remove the key."
                 )
-        solve = respond_at_each if self.method == "points" else respond
+        fast = partial(respond, most_steps=self.steps if step.layering else None)
+        solve = respond_at_each if self.method == "points" else fast
         response = solve(step.maxwell, [port.feed for port in ports], self.wavenumbers, step.backend, step.accuracy)
         rows = np.concatenate([np.arange(port.gamma.shape[1]) < port.feed.driven for port in ports])
         return Solution(ports, response, np.flatnonzero(rows))
@@ -109,7 +112,9 @@ class Driven:
         errors = sweep_errors(step, self.ports, solution, gain)
         bars = np.sum(list(errors.causes.values()), axis=0)
         budget = {cause: part.max() for cause, part in errors.causes.items()}
-        return Outcome(partial(result, bars), bars, budget, errors.shares, warnings, errors.adjusted)
+        if longer := budget["sweep"] > 0.1 * step.tolerance and self.steps < MOST_STEPS:
+            self.steps = min(int(1.5 * self.steps), MOST_STEPS)
+        return Outcome(partial(result, bars), bars, budget, errors.shares, warnings, errors.adjusted or longer)
 
     def _result(
         self,
