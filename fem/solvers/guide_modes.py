@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem.constants import ETA0
+from fem.constants import C0, ETA0
 from fem.operators.cross_section import CrossSection
 from fem.operators.form import product
 from fem.solvers.guide_basis import GuideSolver
@@ -14,6 +14,7 @@ from mesh_tools.arrays import Array, BoolArray, ComplexArray, RealArray
 from mesh_tools.errors import InputError
 
 QUASI_STATIC = 1e-3  # the electrical size below which the modes keep their shape, to within its square
+LOSSY_WALL_LIMIT = 2e-4  # the least electrical size with lossy walls, whose modes have no such limit
 MOST_MODES = 160
 NEIGHBOURS = 3  # further modes, which may be degenerate with the last wanted one
 
@@ -49,6 +50,12 @@ class Guide:
             raise InputError(
                 f"{section.key}: its mesh holds only {section.space.size} modes, and {wanted} are asked for. "
                 "Raise accuracy.order or lower mesh.size."
+            )
+        lowest = LOSSY_WALL_LIMIT / (section.diameter * np.sqrt(section.index_squares.max()))
+        if wavenumbers.min() < lowest and any(filling.is_wall for filling in section.fillings):
+            raise InputError(
+                f"{section.key} touches a lossy wall, so its modes are lost in rounding below "
+                f"{1.05 * lowest * C0 / (2 * np.pi):.2g} Hz. Start above that, or make the wall pec."
             )
         self.section, self.wanted = section, wanted
         self.solver = GuideSolver(section, wavenumbers)

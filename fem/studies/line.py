@@ -22,6 +22,7 @@ from fem.studies.options import Options, Settings
 from mesh_tools.arrays import RealArray
 
 KEY = "line.on"
+HYBRID_MARGIN = 1.25  # the estimate leaves out the coupling of its three parts, which matters for hybrid modes
 
 
 def line(
@@ -70,7 +71,7 @@ class Line:
         if step.layering is None:
             return Outcome(partial(result, None))
         squares = abs(modes.gamma[:, :wanted]) ** 2
-        absolute = bar(errors.signed, errors.total)
+        absolute = HYBRID_MARGIN * bar(errors.signed, errors.total)
         elements = sorted_bars((modes.gamma**2).real, absolute)[:, :wanted] / (2 * squares)
         cutoffs = abs(modes.gamma[:, :wanted] ** 2 + section.index_squares.mean() * modes.wavenumbers[:, None] ** 2)
         geometry = step.maxwell.domain.geometry_error * np.maximum(cutoffs / squares, 1)

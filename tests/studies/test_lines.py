@@ -115,3 +115,10 @@ def test_layered_plates_near_dc_are_capacitors_in_series():
 def test_a_face_that_is_not_flat_is_refused():
     with pytest.raises(fem.InputError, match=r"line\.on"):
         fem.line(model(brick((A, B, 5))), ["zmin", "xmin"], [1e10])
+
+
+@pytest.mark.parametrize("frequency", [1.0, 1e5])
+def test_lossy_walls_near_dc_are_refused_rather_than_solved_wrongly(frequency):
+    walls = fem.Boundary(on=["outer", "core"], type="conductor", sigma=5.8e7)
+    with pytest.raises(fem.InputError, match="lossy wall"):
+        fem.line(exact.coax(1, 3, 3, boundaries=walls), "zmin", [frequency])
