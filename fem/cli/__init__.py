@@ -30,6 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status. Without `argv`, it is the whole process, and may end it."""
     if argv is not None:
         return _dispatch(list(argv))
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "14")  # Idle BLAS threads would spin on the solver's cores.
     gc.set_threshold(200_000)  # Imports make many objects and little garbage.
     if launched_rank() > 0:
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115

@@ -139,8 +139,13 @@ class Layout:
 
     def touched(self) -> BoolArray:
         """Which of the mesh's entities belong to these simplices."""
+        return self._touched
+
+    @cached_property
+    def _touched(self) -> BoolArray:
         touched = np.zeros(len(self.slots.entity_order), dtype=bool)
         touched[self.entities] = True
+        touched.flags.writeable = False
         return touched
 
 

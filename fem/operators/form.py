@@ -120,7 +120,9 @@ class Part:
         stretched = self._simplices.stretched(cells, jacobians)
         frames, measure = piola(stretched, self._quantity)
         if self._simplices.dimension == 3:
-            measure = measure * np.sign(np.linalg.det(self._simplices.chords(cells)))
+            # A cell's numbering may turn it inside out; a straight, unstretched cell's measure shows that by itself.
+            is_plain = stretched is jacobians and not self.is_stored
+            measure = measure * np.sign(measure if is_plain else np.linalg.det(self._simplices.chords(cells)))
         return frames.swapaxes(-1, -2) @ self._coefficient[cells, None] @ frames * measure[..., None, None]
 
     @cached_property

@@ -55,7 +55,8 @@ class Maxwell:
         self.layout = lay_out(simplices, orders, owns, team)
         fixed, lossy = (self.faces(self.wall_tags(kinds)).layout.touched() for kinds in (("pec",), LOSSY_KINDS))
         metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).layout.touched()
-        fixed |= sum(self.faces(domain.ports[port]).layout.touched().astype(int) for port in domain.wave_ports) > 1
+        guides = sum(self.faces(domain.ports[port]).layout.touched().astype(int) for port in domain.wave_ports)
+        fixed = fixed | (guides > 1)
         self.space = Space(self.layout, fixed, lossy & ~fixed, metal | fixed, second_kind, split)
 
     def wall_tags(self, kinds: Iterable[str]) -> list[int]:
@@ -63,8 +64,11 @@ class Maxwell:
 
     @cached_property
     def _triangle_sides(self) -> tuple[IntArray, IntArray]:
-        topology = self.layout.slots.topology
-        faces = find_rows(topology.faces, self.domain.mesh.triangles)
+        topology, triangles = self.layout.slots.topology, self.domain.mesh.triangles
+        marked = np.zeros(len(self.domain.mesh.points), dtype=bool)
+        marked[triangles] = True
+        near = np.flatnonzero(marked[topology.faces].all(axis=1))
+        faces = near[find_rows(topology.faces[near], triangles)]
         cells = topology.face_cells[faces, 0]
         return cells, (topology.cell_faces[cells] == faces[:, None]).argmax(axis=1)
 

@@ -34,7 +34,8 @@ class Farfield(Result):
     theta[t], phi[p]: degrees from +z and from +x.
     e_theta[t, p], e_phi[t, p]: r E exp(jkr), peak volts, for `incident_power`; zero behind a ground plane.
     directivity: the peak, in dBi.
-    error: relative, of the directivity, gain and efficiency, and of the realised gain over the gain; None without adaptivity.
+    error: relative, of the directivity, gain and efficiency, and of the realised gain over the gain; None without
+        adaptivity.
     """
 
     key = "farfield"
