@@ -6,6 +6,7 @@ import numpy as np
 from backend_samples import cube, guide, strip_domain
 
 import fem
+from fem.meshing import build_domain
 from fem.parallel import team
 from fem.solvers import memory
 from fem.solvers.krylov import multigrid, patches
@@ -25,7 +26,9 @@ found["line"] = fem.line(guide(), "zmin", [10e9], tolerance=1e-3).gamma[0, 0].im
 
 domain = strip_domain(0)
 system = discretise(domain, np.full(len(domain.mesh.cells), 2), choose_backend("auto")).system(300.0)
-matrix = Rows.of(system).matrix(system, triangle=True)[0]
+roomy = build_domain(guide(4), band=(10e9, 10e9), tolerance=1e-2, fixed=True)  # most rows lie off the interfaces
+larger = discretise(roomy, np.full(len(roomy.mesh.cells), 2), choose_backend("auto")).system(300.0)
+matrix = Rows.of(larger).matrix(larger, triangle=True)[0]
 entries = team().communicator.allgather(matrix.getInfo(matrix.InfoType.LOCAL)["nz_used"])
 found["largest share"] = max(entries) / sum(entries)
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from fem.meshing import build_domain
 from fem.operators.form import Form
+from fem.operators.leading import LeadingForm
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
 from fem.solvers.backend import ROUGH, SolveError
@@ -80,7 +81,7 @@ def test_multigrid_solves_the_scalar_system_of_a_floating_conductor():
 def test_conjugate_gradients_find_an_error_norm_within_two_percent_on_graded_cells(gradients):
     maxwell = mixed_orders(strip_domain(3))
     tests = maxwell.space.next_level(gradients=gradients)
-    form = Form(maxwell.layout, "value" if gradients else "curl", maxwell.permittivity, tests, tests, leading=True)
+    form = LeadingForm(maxwell.layout, "value" if gradients else "curl", maxwell.permittivity, tests, tests)
     system = System(((1.0, form),), definite=True)
     residuals = (
         maxwell.terms[int(gradients)].form.on(tests) @ by_superlu(maxwell.system(1.0), currents(maxwell, 2)).real

@@ -96,9 +96,10 @@ def test_auto_turns_to_multigrid_when_the_factors_do_not_fit(monkeypatch, caplog
 
 
 def test_no_mode_is_lost_when_auto_changes_its_choice_between_passes(monkeypatch):
-    monkeypatch.setattr("fem.solvers.automatic.suited_backend", lambda size, _: "direct" if size < 1500 else "krylov")
-    modes = fem.eigenmodes(cube(20), 5, tolerance=1e-5)
-    assert modes.run.passes[0].unknowns < 1500 and modes.run.solver.backend == "krylov"
+    first = fem.eigenmodes(cube(20), 5, tolerance=1e-5, order=2).run.passes[0].unknowns
+    monkeypatch.setattr("fem.solvers.automatic.suited_backend", lambda size, _: "direct" if size <= first else "krylov")
+    modes = fem.eigenmodes(cube(20), 5, tolerance=1e-5, order=2)
+    assert len(modes.run.passes) > 1 and modes.run.solver.backend == "krylov"
     assert modes.frequency == pytest.approx(CUBE_MODES[:5], rel=1e-5)
 
 
