@@ -153,7 +153,7 @@ def test_check_draws_and_sizes_without_solving(monkeypatch, capsys):
 
 def test_the_mesh_is_in_the_models_units_without_its_absorbing_layer():
     open_top = 'boundaries=[{on = "zmax", type = "pml"}]'
-    assert main(["mesh", RUN[1], "cavity.msh", "--set", open_top]) == 0
+    assert main(["mesh", RUN[1], "cavity.msh", "--set", open_top, "--set", "eigenmodes.near=9 GHz"]) == 0
     mesh = mesh_tools.read_mesh("cavity.msh")
     assert mesh.points.max(axis=0) == pytest.approx([20, 10, 30])
     assert {"cavity", "zmax"} <= {group.name for group in (*mesh.regions, *mesh.surfaces)}

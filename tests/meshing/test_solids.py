@@ -12,6 +12,7 @@ from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of
 
 from fem.constants import C0
 from fem.meshing import lowest_resonance_guess
+from fem.meshing.settings import SIZE_IN_WAVELENGTHS
 from fem.model import Box, Cylinder, Material, Model, Polygon, Port, Prism, Rectangle, Sphere, Step
 from mesh_tools.errors import InputError
 from mesh_tools.geometry import edge_lengths, radius_ratios
@@ -132,7 +133,7 @@ def test_cells_follow_the_wavelength_in_each_material():
     domain = meshed(GUIDE, Box((0, 0, 20), (20, 10, 30), material=CERAMIC), band=(1e9, 10e9))
     corners = domain.mesh.points[domain.mesh.cells]
     lengths, inside = edge_lengths(corners), corners[..., 2].mean(axis=1) > 20 * MM
-    assert 0.3 < lengths[inside].mean() / (C0 / 10e9 / 3) < 0.55
+    assert 0.75 < lengths[inside].mean() / (SIZE_IN_WAVELENGTHS * C0 / 10e9 / 3) < 1.375
     assert lengths[corners[..., 2].max(axis=1) < 20 * MM - 1e-9].mean() > 1.5 * lengths[inside].mean()
     assert radius_ratios(corners).min() > 0.2
 
