@@ -24,6 +24,7 @@ COMMANDS = {
     "schema": "print the case file's JSON Schema, for editors",
 }
 _COLLECTIVE = ("run", "mesh")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is not None:
         return _dispatch(list(argv))
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "14")  # Idle BLAS threads would spin on the solver's cores.
+    _keep_freed_memory()
     gc.set_threshold(200_000)  # Imports make many objects and little garbage.
     if launched_rank() > 0:
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
@@ -45,6 +47,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         with suppress(OSError):
             stream.flush()
     os._exit(status)  # Taking the interpreter apart object by object would only add to the wait.
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns large arrays to the system at once, and each page of the next must be faulted in again."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_TRIM_THRESHOLD, 2**28)
+            mallopt(_MMAP_THRESHOLD, 2**25 - 4096)
 
 
 def _dispatch(argv: list[str]) -> int:

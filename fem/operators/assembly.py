@@ -103,7 +103,7 @@ class Assembled:
         def work(task: tuple[RealArray, int]) -> RealArray:
             result = np.zeros((pattern.size, 4))
             span = (bounds[task[1]], bounds[task[1] + 1])
-            multiply_four(pattern.starts, pattern.rows.view(np.uint32), values, span, task[0], result)
+            multiply_four(pattern.starts, pattern.rows, values, span, task[0], result)
             return result
 
         results = in_threads(work, [(panel, piece) for panel in panels for piece in range(pieces)])

@@ -1,7 +1,16 @@
 """Compiled loops over the lower triangle of a symmetric matrix, stored by columns. Importing this imports numba."""
 
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
 from mesh_tools.arrays import IntArray, RealArray
 from mesh_tools.compiling import entry
+
+_INT, _FUSE = ir.IntType(32), ("contract",)
 
 
 @entry
@@ -57,25 +66,43 @@ def add_matrices(
                 values[base + places[b]] += line[order[b]]
 
 
+@intrinsic
+def _multiply_column(_typing_context: Any, rows: Any, values: Any, column: Any, x: Any, y: Any) -> Any:
+    """One column and its mirror image, on rows of four numbers. numba would not use vector instructions by itself."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        indices, entries, source, target = (
+            context.make_array(signature.args[place])(context, builder, arguments[place]) for place in (0, 1, 3, 4)
+        )
+        four = ir.VectorType(ir.DoubleType(), 4)
+
+        def row_of(array: Any, row: Any) -> Any:
+            return builder.gep(builder.bitcast(array.data, four.as_pointer()), [row])
+
+        def entry_times(place: Any, vector: Any) -> Any:
+            value = builder.insert_element(four(None), builder.load(builder.gep(entries.data, [place])), _INT(0))
+            return builder.fmul(builder.shuffle_vector(value, value, ir.VectorType(_INT, 4)(None)), vector, flags=_FUSE)
+
+        def add_to(pointer: Any, vector: Any) -> None:
+            builder.store(builder.fadd(builder.load(pointer, align=8), vector, flags=_FUSE), pointer, align=8)
+
+        own, index = builder.load(row_of(source, arguments[2]), align=8), arguments[2].type
+        total = cgutils.alloca_once_value(builder, entry_times(index(0), own))
+        with cgutils.for_range(builder, indices.nitems, start=index(1)) as loop:
+            row = builder.zext(builder.load(builder.gep(indices.data, [loop.index])), index)
+            add_to(total, entry_times(loop.index, builder.load(row_of(source, row), align=8)))
+            add_to(row_of(target, row), entry_times(loop.index, own))
+        add_to(row_of(target, arguments[2]), builder.load(total, align=8))
+        return context.get_dummy_value()
+
+    return numba.void(rows, values, numba.intp, x, y), build
+
+
 @entry
 def multiply_four(
     starts: IntArray, rows: IntArray, values: RealArray, span: tuple[int, int], x: RealArray, y: RealArray
 ) -> None:
-    """y += A x for four vectors, over a span of columns. Each column starts with its diagonal entry."""
+    """y += A x for contiguous (size, 4), over a span of columns. Each column starts with its diagonal entry."""
     for j in range(span[0], span[1]):
-        if starts[j] == starts[j + 1]:
-            continue
-        x0, x1, x2, x3, diagonal = x[j, 0], x[j, 1], x[j, 2], x[j, 3], values[starts[j]]
-        s0, s1, s2, s3 = diagonal * x0, diagonal * x1, diagonal * x2, diagonal * x3
-        column, entries = rows[starts[j] + 1 : starts[j + 1]], values[starts[j] + 1 : starts[j + 1]]
-        for place in range(len(column)):
-            i, value = column[place], entries[place]
-            s0, s1, s2, s3 = s0 + value * x[i, 0], s1 + value * x[i, 1], s2 + value * x[i, 2], s3 + value * x[i, 3]
-            y[i, 0] += value * x0
-            y[i, 1] += value * x1
-            y[i, 2] += value * x2
-            y[i, 3] += value * x3
-        y[j, 0] += s0
-        y[j, 1] += s1
-        y[j, 2] += s2
-        y[j, 3] += s3
+        if starts[j] < starts[j + 1]:
+            _multiply_column(rows[starts[j] : starts[j + 1]], values[starts[j] : starts[j + 1]], j, x, y)

@@ -12,10 +12,11 @@ from fem.operators.system import System
 from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
 from fem.solvers.memory import require_memory, solver_memory
-from fem.threads import thread_count
+from fem.threads import chunks, in_threads, thread_count
 from mesh_tools.arrays import Array
 
 SINGLE_PRECISION_LIMIT = 1e-4  # the best accuracy for which single precision is tried
+DISSECTION_FROM = 60_000  # unknowns
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,13 @@ def equilibrate(lower: sparse.csc_array) -> Array:
     """Scale the matrix in place to a unit diagonal, and return the scale."""
     diagonal = abs(lower.diagonal())
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
-    lower.data *= scale[lower.indices]
-    lower.data *= np.repeat(scale, np.diff(lower.indptr))
+
+    def scale_columns(columns: slice) -> None:
+        starts = lower.indptr[columns.start : columns.stop + 1]
+        entries = slice(starts[0], starts[-1])
+        lower.data[entries] *= scale[lower.indices[entries]] * scale[columns].repeat(np.diff(starts))
+
+    in_threads(scale_columns, chunks(len(scale), lower.nnz // max(len(scale), 1)))
     return scale
 
 
@@ -82,14 +88,19 @@ class DirectBackend:
         scale = equilibrate(lower)
         if system.size == 0:
             return Factors(np.copy, scale, lower.dtype, 0)
-        analysis = rslab.analyze(lower, path="ldlt", threads=thread_count())
         precisions = [lower.dtype]
         if accuracy >= SINGLE_PRECISION_LIMIT and not (self._single_precision_failed and system.space):
             precisions.insert(0, np.dtype(np.complex64 if system.is_complex else np.float32))
+        values = lower.data.astype(precisions[0], copy=False)
+        first_try = sparse.csc_array((values, lower.indices, lower.indptr), lower.shape)
+        first_try.has_canonical_format = True
+        # Nested dissection repays its own cost only on large systems.
+        ordering = "amf" if system.size < DISSECTION_FROM else "auto"
+        analysis = rslab.analyze(first_try, path="ldlt", threads=thread_count(), ordering=ordering)
         for dtype in precisions:
             require_memory(analysis.memory_plan(dtype.name)["peak_bytes"], system.size)
             try:
-                ldlt = _factorise(analysis, lower.data.astype(dtype, copy=False))
+                ldlt = _factorise(analysis, values if dtype == values.dtype else lower.data)
             except RuntimeError:
                 continue
             factors = Factors(ldlt.solve_many, scale, dtype, None if system.is_complex else ldlt.inertia[1])

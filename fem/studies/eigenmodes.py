@@ -56,7 +56,7 @@ class Resonances:
     def pairs(self, step: Step) -> Eigenpairs:
         near = self.near and 2 * np.pi * self.near / C0
         shift = self.shift or -((self.count / step.maxwell.mode_density) ** (2 / 3)) / 10
-        accuracy = step.accuracy if step.layering else min(step.accuracy, 1e-8)
+        accuracy = 3 * step.accuracy if step.layering else min(step.accuracy, 1e-8)
         if near and is_open(step.maxwell.domain):
             return open_modes(step.maxwell, step.backend, self.count, near=near, accuracy=accuracy)
         pairs = cavity_modes(step.maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
