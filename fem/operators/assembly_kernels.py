@@ -105,4 +105,5 @@ def multiply_four(
     """y += A x for contiguous (size, 4), over a span of columns. Each column starts with its diagonal entry."""
     for j in range(span[0], span[1]):
         if starts[j] < starts[j + 1]:
-            _multiply_column(rows[starts[j] : starts[j + 1]], values[starts[j] : starts[j + 1]], j, x, y)
+            first, last = starts[j], starts[j + 1]
+            _multiply_column(rows[first:last], values[first:last], j, x, y)  # type: ignore[call-arg]
