@@ -36,7 +36,7 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
     wavenumbers, gamma = np.repeat(sampled.wavenumbers, count), sampled.gamma.ravel()
     e, u = product(basis.transverse, side_by_side(sampled.e)), product(basis.scalars, side_by_side(sampled.u))
     w = product(guide.current_basis, side_by_side(sampled.currents)) * (1j * wavenumbers / gamma)
-    weights = section.weights(wavenumbers).T
+    weights = np.repeat(sampled.weights, count, axis=0).T
 
     backend, space = DirectBackend(), section.space
     curl = ErrorNorm(space, "curl", section.curl_form.coefficient, factors, backend)
@@ -51,7 +51,9 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
         return section.turned_form.on(norm.numbering) @ w
 
     axial = filled(electric, "axial", u)
-    conduction = 1 + section.maxwell.conductivity[section.cells].max() / (wavenumbers * section.index_squares.max())
+    conduction = 1.0
+    if conductivity := section.maxwell.conductivity[section.cells].max():
+        conduction += conductivity * abs(weights[1] / weights[0]) / section.index_squares.max()
     parts = [
         (
             curl,

@@ -27,16 +27,28 @@ from mesh_tools.errors import InputError
 from mesh_tools.geometry import area_vectors
 
 MOMENT_DEGREE = 6
+QUASI_STATIC = 1e-3  # |γ| times the width, below which a line's modes keep their shape, to within its square
 
 
 @dataclass(frozen=True, eq=False)
 class Filling:
-    """One term of E and of Z."""
+    """One term of E and of Z. A wall's has the `length` of its shortest piece, times its admittance's factor."""
 
     weight: Callable[[float], complex]
     transverse: Form
     axial: Form
-    is_wall: bool = False
+    length: float = 0.0
+
+    @property
+    def is_wall(self) -> bool:
+        return self.length > 0
+
+
+def _shortest_piece(rim: Layout) -> float:
+    """The least length of a connected run of edges."""
+    points, edges = rim.simplices.points, rim.simplices.cells
+    pieces = np.unique(vertex_classes(len(points), edges)[edges[:, 0]], return_inverse=True)[1]
+    return float(np.bincount(pieces, np.linalg.norm(points[edges[:, 1]] - points[edges[:, 0]], axis=1)).min())
 
 
 class CrossSection:
@@ -61,9 +73,8 @@ class CrossSection:
                     f"{key} touches a material whose axes are tilted against it. "
                     "Lead the port out through a short piece of isotropic guide."
                 )
-        self.index_squares = abs(np.linalg.eigvals(self.permittivity)).max(axis=1) / abs(
-            np.linalg.eigvals(self.reluctivity)
-        ).min(axis=1)
+        self._permeabilities = 1 / abs(np.linalg.eigvals(self.reluctivity)).min(axis=1)
+        self.index_squares = abs(np.linalg.eigvals(self.permittivity)).max(axis=1) * self._permeabilities
 
         self._vertices = np.unique(self.layout.simplices.cells)
         numbers = np.full(len(self.layout.simplices.points), -1)
@@ -101,7 +112,8 @@ class CrossSection:
     def fillings(self) -> list[Filling]:
         def filling(weight: Callable[[float], complex], tensors: Array, rim: Layout | None = None) -> Filling:
             axial = self._form("potential", self._along_normal(tensors), rim)
-            return Filling(weight, self._form("value", tensors, rim), axial, rim is not None)
+            length = _shortest_piece(rim) * tensors[:, 0, 0].min() if rim else 0.0
+            return Filling(weight, self._form("value", tensors, rim), axial, length)
 
         found = [filling(lambda k: k**2, self.permittivity)]
         if (conductivity := self.maxwell.conductivity[self.cells]).any():
@@ -116,9 +128,25 @@ class CrossSection:
                 found.append(filling(lambda k, wall=wall: -wall_weight(wall, k), tensors, rim))  # type: ignore[misc]
         return found
 
+    def wall_stiffness(self, wavenumbers: RealArray) -> RealArray:
+        """A line's outer inductance over the series impedance of its lossy walls, at least."""
+        softness = [1 / abs(f.weight(wavenumbers) * f.length) for f in self.fillings if f.is_wall]  # type: ignore[arg-type]
+        return 1 / np.sum([np.full(len(wavenumbers), np.finfo(float).tiny), *softness], axis=0)
+
+    def raised(self, wavenumbers: RealArray) -> RealArray:
+        """The wavenumbers at which the modes are solved: near DC, higher ones, lest γ² be lost in rounding.
+
+        There a line's modes depend only on the walls' admittance and on the ratios among the media's terms.
+        `weights` keeps both as they are at the true frequency, so γ / k and the impedance stay what they are too.
+        """
+        conduction = (self.maxwell.conductivity[self.cells] * self._permeabilities).max() / wavenumbers
+        index_square = (self.index_squares.max() + conduction) * (1 + 1 / self.wall_stiffness(wavenumbers))
+        return np.maximum(wavenumbers, QUASI_STATIC / (self.diameter * np.sqrt(index_square)))
+
     def weights(self, wavenumbers: RealArray) -> Array:
-        """(frequencies, fillings)."""
-        return np.stack([filling.weight(wavenumbers) for filling in self.fillings], axis=1)  # type: ignore[arg-type,misc]
+        """(frequencies, fillings), for the `raised` wavenumbers."""
+        lifts = (self.raised(wavenumbers) / wavenumbers) ** 2
+        return np.stack([f.weight(wavenumbers) * (1 if f.is_wall else lifts) for f in self.fillings], axis=1)  # type: ignore[arg-type,misc]
 
     @cached_property
     def is_uniform(self) -> bool:

@@ -98,7 +98,10 @@ class GuideBasis:
             return squares + (media[-1] - media)[:, None], e.repeat(len(media), 0), divergence.repeat(len(media), 0)
         weights = real_if_possible(self.section.weights(wavenumbers))
         filled, size = np.tensordot(weights, transverse, 1), len(mass)
-        shifts, per_square = _shift(self.section, wavenumbers)[:, None], wavenumbers[:, None, None] ** -2
+        shifts, per_square = (
+            _shift(self.section, wavenumbers)[:, None],
+            self.section.raised(wavenumbers)[:, None, None] ** -2,
+        )
         # Inverting keeps the low modes accurate beside the huge eigenvalues that tiny cells bring.
         first = [
             self.curl_curl - filled - shifts[..., None] * mass,
@@ -120,13 +123,13 @@ class _Shifted:
     """The guide's equations at one wavenumber, factorised at a shift below every γ²."""
 
     def __init__(self, section: CrossSection, wavenumber: float, shift: float | None = None) -> None:
-        self.section, self.wavenumber = section, wavenumber
+        self.section, self.wavenumber = section, section.raised(np.array([wavenumber]))[0]
         self.shift = shift or float(_shift(section, np.array(wavenumber)))
         weights = section.weights(np.array([wavenumber]))[0]
         filled, axial = weighted_sum(weights, section.transverse), weighted_sum(weights, section.axial)
         mass, gradient = section.turned_mass, section.gradient
         first = [section.curl_curl - filled - self.shift * mass, -mass @ gradient]
-        second = [gradient.T @ filled / wavenumber**2, axial / wavenumber**2]
+        second = [gradient.T @ filled / self.wavenumber**2, axial / self.wavenumber**2]
         self._solve = sparse_solver(sparse.block_array([first, second]) if section.scalars.size else first[0])
 
     def step(self, fields: Array) -> Array:

@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from fem.constants import C0, ETA0
-from fem.operators.cross_section import CrossSection
+from fem.operators.cross_section import QUASI_STATIC, CrossSection
 from fem.operators.form import product
 from fem.solvers.guide_basis import GuideSolver
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, RealArray
 from mesh_tools.errors import InputError
 
-QUASI_STATIC = 1e-3  # the electrical size below which the modes keep their shape, to within its square
-LOSSY_WALL_LIMIT = 2e-4  # the least electrical size with lossy walls, whose modes have no such limit
+SOFTEST_WALL = 1e-4  # of `CrossSection.wall_stiffness`, near DC: below it, a wall no longer guides a line's current
+ROUNDING = 2e-14  # in γ² times the width squared; measured on layered plates
+FAINTEST = 1e-5  # |γ| times the width, below which that leaves too little of γ²
 MOST_MODES = 160
 NEIGHBOURS = 3  # further modes, which may be degenerate with the last wanted one
 
@@ -24,10 +25,11 @@ class Modes:
     """γ (frequencies, modes), and coefficients (frequencies, ·, modes) with ∫ e × h · n = 1, in units where η₀ = 1.
 
     e is on the transverse basis, u on the scalar one, and `currents` gives n × h as T times `Guide.current_basis`.
-    The shapes were found at `wavenumbers`, which never fall below the quasi-static limit.
+    The shapes were found with the fillings' `weights`, at `wavenumbers` that `CrossSection.raised` gave.
     """
 
     wavenumbers: RealArray
+    weights: Array
     gamma: ComplexArray
     e: ComplexArray
     u: ComplexArray
@@ -38,8 +40,18 @@ class Modes:
         return replace(self, e=self.e @ mix, u=self.u @ mix, currents=self.currents @ mix)
 
     def at(self, frequencies: Array) -> "Modes":
-        parts = (self.wavenumbers, self.gamma, self.e, self.u, self.currents)
+        parts = (self.wavenumbers, self.weights, self.gamma, self.e, self.u, self.currents)
         return Modes(*(part[frequencies] for part in parts))
+
+
+def _refuse_soft_walls(section: CrossSection, lowest: float) -> None:
+    trials = lowest * 1.1 ** np.arange(400)
+    soft = (section.wall_stiffness(trials) < SOFTEST_WALL) & (section.raised(trials) > trials)
+    if soft[0]:
+        raise InputError(
+            f"{section.key} touches a lossy wall, whose resistance swamps its modes below "
+            f"{1.05 * trials[soft.argmin()] * C0 / (2 * np.pi):.2g} Hz. Start above that, or make the wall pec."
+        )
 
 
 class Guide:
@@ -51,12 +63,7 @@ class Guide:
                 f"{section.key}: its mesh holds only {section.space.size} modes, and {wanted} are asked for. "
                 "Raise accuracy.order or lower mesh.size."
             )
-        lowest = LOSSY_WALL_LIMIT / (section.diameter * np.sqrt(section.index_squares.max()))
-        if wavenumbers.min() < lowest and any(filling.is_wall for filling in section.fillings):
-            raise InputError(
-                f"{section.key} touches a lossy wall, so its modes are lost in rounding below "
-                f"{1.05 * lowest * C0 / (2 * np.pi):.2g} Hz. Start above that, or make the wall pec."
-            )
+        _refuse_soft_walls(section, wavenumbers.min())
         self.section, self.wanted = section, wanted
         self.solver = GuideSolver(section, wavenumbers)
         weyl = wavenumbers.max() ** 2 * (section.areas @ section.index_squares) / (2 * np.pi)
@@ -73,8 +80,6 @@ class Guide:
             if self.last_square > 0 or self.count == section.space.size or extra == 0:
                 break
             count = int(1.5 * count)
-        index = np.sqrt(section.index_squares.max())
-        self.floor = QUASI_STATIC / (section.diameter * index) if len(section.fillings) == 1 else 0.0
 
     @cached_property
     def current_basis(self) -> Array:
@@ -94,15 +99,16 @@ class Guide:
 
     def _solve(self, wavenumbers: RealArray) -> Modes:
         squares, e, divergence = self.basis.eigenpairs(wavenumbers, self.count)
+        weights, wavenumbers = self.section.weights(wavenumbers), self.section.raised(wavenumbers)
         squares = np.where(abs(squares.imag) < 1e-11 * abs(squares), squares.real + 0j, squares)
         squares[squares == 0] = 1e-16 / self.section.diameter**2
         gamma = np.sqrt(squares)
         gamma[gamma.real + gamma.imag < -abs(gamma) / 2] *= -1  # rounding may have put a forward wave below the cut
         u = divergence / squares[:, None]
-        weighted = [weight[:, None, None] * u for weight in self.section.weights(wavenumbers).T]
+        weighted = [weight[:, None, None] * u for weight in weights.T]
         currents = np.concatenate([e[:, self.basis.gradients :], *weighted], axis=1)
         currents *= (gamma / (1j * wavenumbers[:, None]))[:, None]
-        modes = Modes(wavenumbers, gamma, e, u, currents)
+        modes = Modes(wavenumbers, weights, gamma, e, u, currents)
         products = e.swapaxes(1, 2) @ self.pairing @ currents
         equal = abs(squares[:, :, None] - squares[:, None]) < 1e-7 * abs(squares[:, None])
         mix = np.zeros_like(products) + np.eye(self.count)
@@ -116,14 +122,26 @@ class Guide:
 
     def modes(self, wavenumbers: RealArray) -> Modes:
         """By ascending Re γ², with arbitrary signs."""
-        distinct, places = np.unique(np.maximum(wavenumbers, self.floor), return_inverse=True)
+        section = self.section
+        alike = section.raised(wavenumbers) if len(section.fillings) == 1 else wavenumbers
+        distinct, places = np.unique(alike, return_inverse=True)
         parts = in_threads(lambda rows: self._solve(distinct[rows]), chunks(len(distinct), 1, 32))
-        fields = zip(*((part.gamma, part.e, part.u, part.currents) for part in parts), strict=True)
-        return Modes(distinct, *map(np.concatenate, fields)).at(places)
+        modes = Modes(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True))).at(places)
+        faint = (abs(modes.gamma) * section.diameter < FAINTEST).any(axis=1) & (modes.wavenumbers > wavenumbers)
+        if faint.any():
+            raise InputError(
+                f"{section.key} holds a conducting medium, beside which a mode is lost in rounding at "
+                f"{wavenumbers[faint].max() * C0 / (2 * np.pi):.2g} Hz. Start well above that, or use a lumped port."
+            )
+        return modes
+
+    def rounding(self, modes: Modes) -> RealArray:
+        """(frequencies, modes): the relative error that it leaves in γ and in the impedance."""
+        return ROUNDING / abs(modes.gamma * self.section.diameter) ** 2
 
     def is_quasi_tem(self, modes: Modes) -> BoolArray:
         """Meaningful below the quasi-static limit."""
-        return abs(modes.gamma) ** 2 < 10 * self.section.index_squares.max() * modes.wavenumbers[:, None] ** 2
+        return abs(modes.gamma) * self.section.diameter < 4 * QUASI_STATIC
 
     def _is_magnetic(self, modes: Modes) -> BoolArray:
         """Whether a mode is TE, or nearly: its curl then accounts for its cutoff."""
@@ -140,9 +158,11 @@ class Guide:
         # Far below its cutoff a TE mode is a short. Capping that keeps its shape's error from shorting the line too.
         shorts = np.where(np.arange(self.count) < self.wanted, 1 / ratio, np.minimum(1 / ratio, 100))
         currents = modes.currents * np.sqrt(np.where(tem, 1, np.where(magnetic, shorts, ratio)))[:, None]
-        currents[:, self.basis.transverse.shape[1] - self.basis.gradients :] *= np.where(tem, ratio**2, 1)[:, None]
-        medium = self.section.permittivity[0, 0, 0] / self.section.reluctivity[0, 0, 0] * self.section.is_uniform
-        cut_off = np.sqrt(1 + medium * (modes.wavenumbers**2 - wavenumbers**2)[:, None] / modes.gamma**2)
+        section, first = self.section, self.basis.transverse.shape[1] - self.basis.gradients
+        media = sum(not filling.is_wall for filling in section.fillings)
+        currents[:, first : first + media * self.basis.scalars.shape[1]] *= np.where(tem, ratio**2, 1)[:, None]
+        medium = modes.weights @ [f.transverse.coefficient[0, 0, 0] * section.is_uniform for f in section.fillings]
+        cut_off = np.sqrt(1 + medium[:, None] / section.reluctivity[0, 0, 0] * (1 - ratio**2) / modes.gamma**2)
         return modes.gamma * np.where(tem, ratio, cut_off), currents
 
     def impedances(self, modes: Modes) -> ComplexArray:

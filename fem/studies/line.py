@@ -12,7 +12,7 @@ from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import C0
 from fem.meshing import Domain, build_domain
 from fem.model import LineStudy, Model
-from fem.operators.cross_section import CrossSection
+from fem.operators.cross_section import QUASI_STATIC, CrossSection
 from fem.operators.maxwell import Maxwell
 from fem.results.line import LineModes
 from fem.results.run import Run
@@ -78,7 +78,8 @@ class Line:
         solver = (
             step.accuracy**2
             + 1e-11 * (1 + cutoffs / squares)
-            + (modes.wavenumbers > wavenumbers)[:, None] * 1e-6 * (not section.is_uniform)
+            + (modes.wavenumbers > wavenumbers)[:, None] * QUASI_STATIC**2 * (not section.is_uniform)
+            + guide.rounding(modes)[:, :wanted]
         )
         bars = elements + geometry + solver
         nearest = abs(wavenumbers[:, None] - wavenumbers[errors.samples]).argmin(axis=1)

@@ -75,9 +75,13 @@ class WavePort:
         source = abs(self.modes.gamma[:, :, None] - modes.gamma[:, None]).argmin(axis=2)
         squares = 2 * abs(self.modes.gamma) ** 2
         total, signed = (np.take_along_axis(part, source, 1) / squares for part in (errors.total, errors.signed))
-        top = source[errors.samples[-1]]
+        top, rounding = source[errors.samples[-1]], guide.rounding(self.modes)
         self.errors = PortErrors(
-            total, (total + signed) / 2, section.cells, errors.cells[:, -1, top], errors.gains[:, -1, top]
+            total + rounding,
+            (total + signed) / 2 + rounding,
+            section.cells,
+            errors.cells[:, -1, top],
+            errors.gains[:, -1, top],
         )
 
         coupling = matrix(section.turned_form.on(step.maxwell.space.numbering))

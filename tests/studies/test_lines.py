@@ -74,8 +74,8 @@ def test_copper_walls_attenuate_te10_as_perturbation_says():
     assert_allclose(modes.gamma[:, 0].real, alpha, rtol=2e-3)
 
 
-def test_a_coax_with_lossy_walls_has_their_impedance_in_series():
-    frequencies = np.array([1e8, 1e9])
+def test_a_coax_with_lossy_walls_has_their_impedance_in_series_from_one_hertz_up():
+    frequencies = np.array([1, 1e2, 1e4, 1e6, 1e8, 1e9])
     walls = fem.Boundary(on=["outer", "core"], type="conductor", sigma=5.8e7)
     lossless, k = exact.coax_impedance(1, 3), 1e3 * exact.wavenumber_of(frequencies)
     series = 1j * k * lossless + exact.surface_impedance(frequencies, 5.8e7) * (1 + 1 / 3) / (2e-3 * np.pi)
@@ -117,8 +117,24 @@ def test_a_face_that_is_not_flat_is_refused():
         fem.line(model(brick((A, B, 5))), ["zmin", "xmin"], [1e10])
 
 
-@pytest.mark.parametrize("frequency", [1.0, 1e5])
-def test_lossy_walls_near_dc_are_refused_rather_than_solved_wrongly(frequency):
-    walls = fem.Boundary(on=["outer", "core"], type="conductor", sigma=5.8e7)
-    with pytest.raises(fem.InputError, match="lossy wall"):
-        fem.line(exact.coax(1, 3, 3, boundaries=walls), "zmin", [frequency])
+def test_a_wall_that_is_all_resistance_near_dc_is_refused_rather_than_solved_wrongly():
+    walls = fem.Boundary(on=["outer", "core"], type="impedance", impedance=5)
+    with pytest.raises(fem.InputError, match=r"lossy wall.* Hz"):
+        fem.line(exact.coax(1, 3, 3, boundaries=walls), "zmin", [1.0])
+
+
+def layered_plates(frequencies):
+    """An oxide on silicon: the line, and its γ from the layers' admittances in series."""
+    silicon = brick((8, 0.5, 3), fem.Material(eps=12, sigma=0.01))
+    eps = 2 / (0.5 / (12 - 0.01j / (2 * np.pi * frequencies * EPS0)) + 1.5 / 4)
+    plates = model(brick((8, 2, 3), exact.medium(4)), silicon, boundaries=MAGNETIC_SIDES)
+    return plates, frequencies, guide_gamma(frequencies, 0, eps[:, None])
+
+
+def test_a_conducting_layer_under_an_insulator_is_a_slow_line():
+    solved(*layered_plates(np.array([1e4, 1e5, 1e6])))
+
+
+def test_a_mode_that_rounding_would_swamp_is_refused():
+    with pytest.raises(fem.InputError, match="lost in rounding"):
+        solved(*layered_plates(np.array([1.0, 1e6])))

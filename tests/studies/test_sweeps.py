@@ -15,7 +15,6 @@ CUTOFF = np.pi / A
 SLAB = [(6, 1, 1), (5, 4, 1), (9, 1, 1)]
 BAND = np.linspace(8e9, 12e9, 9)
 FROM_DC = np.logspace(0, 10, 11)
-DC_ROUNDING = 2e-5  # with conduction; docs/error-bars.md states this limit
 MAGNETIC_SIDES = fem.Boundary(on=["xmin", "xmax"], type="pmc")
 
 
@@ -143,7 +142,7 @@ def test_plates_are_a_telegraphers_line_from_one_hertz_up(kinds, sigma):
     plates = model(brick((4, 2, 12), fem.Material(eps=2, sigma=sigma)), boundaries=MAGNETIC_SIDES, ports=ports)
     eps = 2 - 1j * sigma / (2 * np.pi * FROM_DC * EPS0)
     expected = exact.line_s(guide_gamma(FROM_DC, 0, eps[:, None])[:, 0], 12, ETA0 / np.sqrt(eps) / 2)
-    solved(plates, FROM_DC, expected, slack=DC_ROUNDING if sigma else 0)
+    solved(plates, FROM_DC, expected)
 
 
 @pytest.mark.parametrize("kind", ["wave", "lumped"])
@@ -163,6 +162,21 @@ def test_a_coax_with_lossy_walls_is_a_telegraphers_line():
     gamma = np.sqrt(series * 1j * k / lossless)
     device = exact.coax(1, 3, 10, boundaries=walls, ports=ends(impedance=50))
     solved(device, frequencies, exact.line_s(gamma, 10, series / gamma), 3e-3, slack=1e-5)
+
+
+@pytest.mark.parametrize("sigma", [5.8e7, 1e5])
+@pytest.mark.parametrize("kinds", ["wave wave", "lumped lumped"])
+def test_metal_plates_have_their_resistance_from_one_hertz_up(kinds, sigma):
+    frequencies, sides = FROM_DC[:8], zip(("zmin", "zmax"), kinds.split(), strict=True)
+    ports = [
+        lumped(side, impedance=0.1) if kind == "lumped" else fem.Port(on=side, impedance=0.1) for side, kind in sides
+    ]
+    walls = [MAGNETIC_SIDES, fem.Boundary(on=["ymin", "ymax"], type="conductor", sigma=sigma)]
+    lossless, k = ETA0 / 2, 1e3 * exact.wavenumber_of(frequencies)
+    series = 1j * k * lossless + 2 * exact.surface_impedance(frequencies, sigma) / 4e-3
+    gamma = np.sqrt(series * 1j * k / lossless)
+    expected = exact.line_s(gamma, 12, series / gamma, (0.1, 0.1))
+    solved(model(brick((4, 2, 12)), boundaries=walls, ports=ports), frequencies, expected, slack=1e-5)
 
 
 def test_reversing_a_lumped_port_turns_the_sign_of_transmission():
