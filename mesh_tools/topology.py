@@ -71,6 +71,14 @@ class Topology:
         return self._faces[1]
 
     @cached_property
+    def ascending(self) -> "Topology":
+        """Of the same cells with ascending vertices, whose edges and faces then ascend too."""
+        topology = Topology(np.sort(self.cells, axis=1))
+        topology._edges = self.edges, np.sort(self.cell_edges, axis=1)
+        topology._faces = self.faces, np.sort(self.cell_faces, axis=1)
+        return topology
+
+    @cached_property
     def face_cells(self) -> IntArray:
         """(faces, 2): the cells on either side; the second is −1 on the boundary."""
         owners = np.repeat(np.arange(len(self.cells)), self.cell_faces.shape[1])

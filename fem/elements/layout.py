@@ -63,7 +63,10 @@ class Numbering:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A numbering on like cells: `unknowns[c, i]` belongs to function `functions[i]` of the basis of `level`."""
+    """A numbering on like cells: `unknowns[c, i]` belongs to function `functions[i]` of the basis of `level`.
+
+    The functions stand entity by entity, so a cell's unknowns mostly ascend.
+    """
 
     level: int
     functions: IntArray
@@ -112,12 +115,13 @@ class Layout:
         reference = basis(self.simplices.dimension, int(self.orders[cells[0]]) + numbering.extra)
         subsimplices = _subsimplices(reference.dimension + 1)
         local = np.searchsorted([len(part) - 1 for part in subsimplices], reference.entity_dimension)
-        entities = self.entities[cells][:, local + reference.entity]
-        slots = self.slots.first[entities] + reference.slot
-        exists = slots < self.slots.first[entities + 1]
-        unknowns = np.where(exists, numbering.unknown.take(slots, mode="clip"), -1)
-        functions = np.flatnonzero((unknowns >= 0).any(axis=0))
-        return Block(reference.level, functions, np.ascontiguousarray(unknowns[:, functions]), numbering.size)
+        functions = np.argsort(local + reference.entity, kind="stable")
+        owners, entities = (local + reference.entity)[functions], self.entities.take(cells, axis=0)
+        slots = self.slots.first.take(entities).take(owners, axis=1) + reference.slot[functions].astype(np.int32)
+        unknowns = numbering.unknown.take(slots, mode="clip")
+        unknowns[slots >= self.slots.first[1:].take(entities).take(owners, axis=1)] = -1
+        used = unknowns.max(axis=0) >= 0
+        return Block(reference.level, functions[used], unknowns.compress(used, axis=1), numbering.size)
 
     def blocks(self, numbering: Numbering) -> list[Block]:
         """The numbering on each of `groups`."""
@@ -154,9 +158,10 @@ def _subsimplices(vertices: int) -> list[tuple[int, ...]]:
     return [part for size in range(1, vertices + 1) for part in combinations(range(vertices), size)]
 
 
-def lay_out(simplices: Simplices, orders: IntArray, owns: BoolArray | None = None, team: Team | None = None) -> Layout:
+def lay_out(
+    simplices: Simplices, topology: Topology, orders: IntArray, owns: BoolArray | None = None, team: Team | None = None
+) -> Layout:
     """The layout of tetrahedra. An edge or face takes the lowest order of its cells (Demkowicz's minimum rule)."""
-    topology = Topology(simplices.cells)
     cell_count = len(simplices.cells)
     counts = [len(simplices.points), len(topology.edges), len(topology.faces), cell_count]
     own_numbers = [simplices.cells, topology.cell_edges, topology.cell_faces, np.arange(cell_count)[:, None]]

@@ -1,23 +1,36 @@
 """Assembles large symmetric forms with compiled loops, and multiplies by the result.
 
 The unknowns of one mesh entity are consecutive and share their neighbours, so the pattern is found on those *nodes*.
-Each entry is summed in the cells' order by one thread, so the matrix does not depend on the number of threads.
+One thread sums a node's columns, in the cache, from the cells around it. So no element matrix is ever written out, and
+the result does not depend on the number of threads.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from fem.elements.layout import Layout, Numbering
-from fem.operators.assembly_kernels import add_matrices, list_rows, multiply_four
-from fem.threads import chunks, in_threads, thread_count
+from fem.operators.assembly_kernels import add_cells, link_nodes, list_rows, multiply_four
+from fem.operators.form import Form, Part
+from fem.threads import in_threads, thread_count
 from mesh_tools.arrays import Array, IntArray, RealArray
 
-# Some cells' unknowns, and what gives the matrices of a slice of them.
-Batch = tuple[IntArray, Callable[[slice], Array]]
+SPANS_PER_THREAD = 4
+
+
+def _planes(part: Part) -> list[tuple[RealArray, RealArray, IntArray]]:
+    """The real part of its matrices, and maybe the imaginary part, as `add_cells` takes them."""
+    functions = np.arange(len(part.test.functions))
+    if not part.is_stored:
+        tables, metric = part.reference_matrices, part.metric
+        spots = np.where(tables.diagonal(axis1=1, axis2=2).any(axis=0), functions, -1)
+        metrics = [metric.real, metric.imag] if np.iscomplexobj(metric) else [metric]
+        return [(np.ascontiguousarray(plane), tables, spots) for plane in metrics]
+    tables, count = part.stored_matrices.view(float), 1 + np.iscomplexobj(part.stored_matrices)
+    return [(np.zeros((len(tables), 0)), tables, count * functions + plane) for plane in range(count)]
 
 
 class Pattern:
@@ -25,57 +38,64 @@ class Pattern:
 
     def __init__(self, layout: Layout, numbering: Numbering) -> None:
         self.size, entities = numbering.size, layout.slots.entity[numbering.slots]
-        opens = np.r_[True, entities[1:] != entities[:-1]]
-        node_of, first = (np.cumsum(opens) - 1).astype(np.int32), np.r_[np.flatnonzero(opens), self.size]
-        sizes, cell_nodes, counts = np.diff(first), [], []
-        for block in layout.blocks(numbering):
-            leads = (block.unknowns >= 0) & opens[block.unknowns]
-            cell_nodes.append(node_of[block.unknowns[leads]])
-            counts.append(leads.sum(axis=1))
-        members, bounds = np.concatenate(cell_nodes), np.r_[0, np.cumsum(np.concatenate(counts))].astype(np.int32)
-        nodes_of_cells = sparse.csr_array((np.ones(len(members), bool), members, bounds), (len(bounds) - 1, len(sizes)))
-        cells_of_nodes = nodes_of_cells.T.tocsr()
+        self._numbering, self._opens = numbering, np.r_[True, entities[1:] != entities[:-1], False]
+        self._node_of = np.cumsum(self._opens[:-1], dtype=np.int32) - 1
+        first = np.r_[np.flatnonzero(self._opens), self.size]
+        self._nodes, self._incidences = len(first) - 1, dict[Layout, tuple[IntArray, ...]]()
 
-        def later_neighbours(nodes: slice) -> tuple[IntArray, IntArray]:
-            linked = cells_of_nodes[nodes] @ nodes_of_cells
-            linked.data = linked.indices >= np.repeat(
-                np.arange(nodes.start, nodes.stop, dtype=np.int32), np.diff(linked.indptr)
-            )
-            linked.eliminate_zeros()
-            linked.sort_indices()
-            return linked.indices, np.diff(linked.indptr)
+        incidence, degrees = self._incidence(layout), np.zeros(self._nodes, dtype=np.int64)
+        link_nodes(incidence, np.full(self._nodes, -1, dtype=np.int32), degrees, np.zeros(0, dtype=np.int32))
+        node_starts = np.r_[0, np.cumsum(degrees)]
+        neighbours = np.empty(node_starts[-1], dtype=np.int32)
+        link_nodes(incidence, np.full(self._nodes, -1, dtype=np.int32), node_starts[:-1].copy(), neighbours)
 
-        parts = in_threads(later_neighbours, chunks(len(sizes), 1, max(2000, len(sizes) // (4 * thread_count()))))
-        neighbours, degrees = (np.concatenate(part) for part in zip(*parts, strict=True))
-        node_starts, passed = np.r_[0, np.cumsum(degrees)], np.r_[0, np.cumsum(sizes[neighbours])]
-        offsets = passed[:-1] - np.repeat(passed[node_starts[:-1]], degrees)
-        lengths = np.diff(passed[node_starts])[node_of] - (np.arange(self.size) - first[node_of])
+        heights = np.diff(np.r_[0, np.cumsum(np.diff(first).take(neighbours))][node_starts])
+        lengths = heights[self._node_of] - (np.arange(self.size) - first[self._node_of])
         self.starts = np.r_[0, np.cumsum(np.maximum(lengths, 0))]
         self.rows = np.empty(self.starts[-1], dtype=np.int32)
-        self._graph = (node_of, first, node_starts, neighbours.astype(np.int32, copy=False), offsets, self.starts)
-        list_rows(first, node_starts, self._graph[3], self.starts, self.rows)
+        self._graph = (self._node_of, first, node_starts, neighbours, self.starts)
+        shares = np.linspace(0, len(self.rows), SPANS_PER_THREAD * thread_count() + 1)
+        self._spans = list(pairwise(np.searchsorted(self.starts[first], shares).tolist()))
+        in_threads(lambda span: list_rows(self._graph, span, self.rows), self._spans)
 
-    def assemble(self, batches: Sequence[Batch], is_complex: bool) -> "Assembled":
-        planes, threads = [np.zeros(len(self.rows)) for _ in range(1 + is_complex)], thread_count()
-        tasks = [
-            (unknowns[cells], partial(matrices, cells))
-            for unknowns, matrices in batches
-            for cells in chunks(len(unknowns), unknowns.shape[1] ** 2, 300_000)
+    def _incidence(self, layout: Layout) -> tuple[IntArray, ...]:
+        """The simplices around each node and the nodes of each simplex, as starts and lists, group after group."""
+        if layout not in self._incidences:
+            nodes, counts = [np.zeros(0, dtype=np.int32)], [np.zeros(1, dtype=int)]
+            for block in layout.blocks(self._numbering):
+                leads = self._opens.take(block.unknowns)
+                nodes.append(self._node_of.take(block.unknowns[leads]))
+                counts.append(np.count_nonzero(leads, axis=1))
+            members, bounds = np.concatenate(nodes), np.cumsum(np.concatenate(counts), dtype=np.int32)
+            shape = (len(bounds) - 1, self._nodes)
+            around = sparse.csr_array((np.ones(len(members), bool), members, bounds), shape).tocsc()
+            self._incidences[layout] = (around.indptr, around.indices, bounds, members)
+        return self._incidences[layout]
+
+    def assemble(self, form: Form) -> "Assembled":
+        planes = [np.zeros(len(self.rows)) for _ in range(1 + form.is_complex)]
+        blocks, (cell_starts, cells, _, _) = form.layout.blocks(self._numbering), self._incidence(form.layout)
+        sizes = [len(block.unknowns) for block in blocks]
+        firsts = dict(zip(blocks, (np.cumsum(sizes) - sizes).tolist(), strict=True))
+        additions = [
+            partial(
+                add_cells,
+                around=(cell_starts, cells, firsts[part.test]),
+                unknowns=part.test.unknowns,
+                matrices=matrices,
+                values=values,
+            )
+            for part in form.parts
+            for matrices, values in zip(_planes(part), planes, strict=False)
         ]
+        widest = max((len(block.functions) for block in blocks), default=0)
 
-        def evaluate(task: tuple[IntArray, Callable[[], Array]]) -> tuple[IntArray, list[RealArray]]:
-            matrices = task[1]()
-            parts = [matrices.real, matrices.imag] if is_complex and np.iscomplexobj(matrices) else [matrices.real]
-            return task[0].astype(np.int32, copy=False), [np.ascontiguousarray(part) for part in parts]
+        def add(span: tuple[int, int]) -> None:
+            scratch = (np.empty(self._nodes, dtype=np.int32), np.empty((3, widest), dtype=np.int64), np.empty(widest))
+            for addition in additions:
+                addition(self._graph, span, scratch=scratch)
 
-        def scatter(ready: list[tuple[IntArray, list[RealArray]]], thread: int) -> None:
-            for unknowns, parts in ready:
-                scratch = np.zeros((2, unknowns.shape[1]), dtype=np.int64)
-                for matrices, values in zip(parts, planes, strict=False):
-                    add_matrices(unknowns, matrices, self._graph, (thread, threads), scratch, values)
-
-        for start in range(0, len(tasks), 2 * threads):
-            in_threads(partial(scatter, in_threads(evaluate, tasks[start : start + 2 * threads])), range(threads))
+        in_threads(add, self._spans)
         return Assembled(self, planes)
 
     def matrix(self, values: Array) -> sparse.csc_array:

@@ -8,62 +8,114 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.compiling import entry
+from mesh_tools.compiling import entry, inlined
 
 _INT, _FUSE = ir.IntType(32), ("contract",)
+uint64: Any = numba.uint64  # as an index, it spares the test for a negative one
 
 
 @entry
-def list_rows(first: IntArray, node_starts: IntArray, neighbours: IntArray, starts: IntArray, rows: IntArray) -> None:
-    """Fill in each column's rows: the unknowns of its node's neighbours, from its own on."""
-    for node in range(len(first) - 1):
-        for column in range(first[node], first[node + 1]):
-            place = starts[column]
-            for other in neighbours[node_starts[node] : node_starts[node + 1]]:
-                for row in range(max(first[other], column), first[other + 1]):
-                    rows[place] = row
-                    place += 1
+def link_nodes(incidence: tuple[IntArray, ...], last: IntArray, ends: IntArray, neighbours: IntArray) -> None:
+    """Append each node to the lists of itself and its earlier neighbours, which so come out sorted.
+
+    `ends` holds where each list ends. If `neighbours` is empty, the entries are only counted.
+    """
+    cell_starts, cells, member_starts, members = incidence
+    for node in range(len(ends)):
+        for cell in cells[cell_starts[node] : cell_starts[node + 1]]:
+            for place in range(member_starts[cell], member_starts[cell + 1]):
+                other = uint64(members[uint64(place)])
+                if other <= uint64(node) and last[other] != node:
+                    last[other] = node
+                    if len(neighbours):
+                        neighbours[uint64(ends[other])] = node
+                    ends[other] += 1
 
 
 @entry
-def add_matrices(
-    unknowns: IntArray,
-    matrices: RealArray,
+def list_rows(graph: tuple[IntArray, ...], span: tuple[int, int], rows: IntArray) -> None:
+    """Fill in the rows of a span of nodes' columns: the unknowns of the node's neighbours, from the column's own on."""
+    _, first, node_starts, neighbours, starts = graph
+    for node in range(span[0], span[1]):
+        place = top = starts[first[node]]
+        for other in neighbours[node_starts[node] : node_starts[node + 1]]:
+            for row in range(first[other], first[other + 1]):
+                rows[uint64(place)] = row
+                place += 1
+        for column in range(first[node] + 1, first[node + 1]):
+            source, target = rows[top + column - first[node] : place], rows[starts[column] :]
+            for index in range(len(source)):
+                target[index] = source[index]
+
+
+@inlined
+def _weigh(metric: RealArray, tables: RealArray, function: int, low: int, line: RealArray) -> None:
+    """One row of a straight cell's matrix, from its entry `low` on."""
+    row, size = uint64(function), uint64(tables.shape[2])
+    if len(metric) == 6:
+        a, b, c, d, e, f = metric[0], metric[1], metric[2], metric[3], metric[4], metric[5]
+        for i in range(uint64(low), size):
+            first = a * tables[0, row, i] + b * tables[1, row, i] + c * tables[2, row, i]
+            line[i] = first + d * tables[3, row, i] + e * tables[4, row, i] + f * tables[5, row, i]
+    else:
+        for i in range(uint64(low), size):
+            line[i] = 0.0
+            for term in range(len(metric)):
+                line[i] += metric[term] * tables[term, row, i]
+
+
+@entry
+def add_cells(
     graph: tuple[IntArray, ...],
-    share: tuple[int, int],
-    scratch: IntArray,
+    span: tuple[int, int],
+    around: tuple[IntArray, IntArray, int],
+    unknowns: IntArray,
+    matrices: tuple[RealArray, RealArray, IntArray],
+    scratch: tuple[IntArray, IntArray, RealArray],
     values: RealArray,
 ) -> None:
-    """Add the cells' matrices to the columns of the nodes whose number is share[0] modulo share[1]."""
-    node_of, first, node_starts, neighbours, offsets, starts = graph
-    order, places = scratch[0], scratch[1]
-    for cell in range(len(unknowns)):
-        own, count = unknowns[cell], 0
-        for function in range(len(own)):
-            if own[function] >= 0:  # insertion sort
-                slot = count
-                while slot > 0 and own[order[slot - 1]] > own[function]:
-                    order[slot] = order[slot - 1]
-                    slot -= 1
-                order[slot] = function
-                count += 1
-        placed, top = -1, 0
-        for a in range(count):
-            column = own[order[a]]
-            node = node_of[column]
-            top = top if own[order[top]] == column else a  # functions that share an unknown all meet on the diagonal
-            if node % share[1] != share[0]:
+    """Add a group of cells' matrices to the columns of a span of nodes.
+
+    around: the cells around each node, and the number that the group's first has there.
+    matrices: metrics (cells, entries) and their tables; or no entries, and a table for each cell. Last comes each
+    function's place in a row of a table, or −1 if its row is zero.
+    """
+    node_of, first, node_starts, neighbours, starts = graph
+    (cell_starts, cells, first_cell), (metrics, tables, spots), (positions, lists, computed) = around, matrices, scratch
+    own, sources, targets = lists[0], lists[1], lists[2]
+    for node in range(span[0], span[1]):
+        top, end, previous = first[node], first[node + 1], -1
+        for visit in range(cell_starts[node], cell_starts[node + 1]):
+            cell = cells[visit] - first_cell
+            if cell < 0 or cell >= len(unknowns) or cell == previous:
                 continue
-            if node != placed:
-                placed, link = node, node_starts[node]
-                for b in range(top, count):
-                    row = own[order[b]]
-                    while neighbours[link] != node_of[row]:
-                        link += 1
-                    places[b] = offsets[link] + row - first[node_of[row]]
-            base, line = starts[column] - (column - first[node]), matrices[cell, order[a]]
-            for b in range(top, count):
-                values[base + places[b]] += line[order[b]]
+            if previous < 0:
+                passed = 0
+                for other in neighbours[node_starts[node] : node_starts[node + 1]]:
+                    positions[uint64(other)] = passed - first[uint64(other)]
+                    passed += first[uint64(other + 1)] - first[uint64(other)]
+            previous, rows, inside, later, low = cell, unknowns[cell], 0, 0, len(spots)
+            for function in range(len(rows)):
+                if rows[function] >= top and spots[function] >= 0:
+                    low = min(low, function)
+                    if rows[function] < end:
+                        own[uint64(inside)] = function
+                        inside += 1
+                    else:
+                        sources[uint64(later)] = spots[function]
+                        targets[uint64(later)] = positions[uint64(node_of[uint64(rows[function])])] + rows[function]
+                        later += 1
+            for a in range(inside):
+                column, line = rows[uint64(own[a])], computed if metrics.shape[1] else tables[cell, own[a]]
+                if metrics.shape[1]:
+                    _weigh(metrics[cell], tables, own[a], low, computed)
+                base = starts[uint64(column)] - (column - top)
+                for b in range(inside):  # functions that share an unknown all meet on the diagonal
+                    row = rows[uint64(own[b])]
+                    if row >= column:
+                        values[uint64(base + row - top)] += line[uint64(spots[uint64(own[b])])]
+                for b in range(later):
+                    values[uint64(base + targets[b])] += line[uint64(sources[b])]
 
 
 @intrinsic

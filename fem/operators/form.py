@@ -130,10 +130,16 @@ class Part:
         """(cells, entries): the upper triangle of each straight cell's metric."""
 
         def some(rows: slice) -> Array:
+            if (
+                self._simplices.dimension == 3
+                and self._simplices.displacement is None
+                and self._quantity != "potential"
+            ):
+                return self._simplices.volume_metrics(self.cells[rows], self._quantity, self._coefficient)
             metric = self._metric(self.cells[rows], self._simplices.chords(self.cells[rows]))[:, 0]
             return upper_entries(metric)
 
-        return np.concatenate(in_threads(some, chunks(len(self.cells), 30)))
+        return np.concatenate(in_threads(some, chunks(len(self.cells), 12)))
 
     @cached_property
     def reference_matrices(self) -> RealArray:

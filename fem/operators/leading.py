@@ -112,8 +112,8 @@ class _LeadingPart(Part):
         functions = self.test.functions
         matrices = np.zeros((len(self.cells), len(functions), len(functions)))
         for members, complement in self._complements:
-            if len(present := np.flatnonzero(np.isin(members, functions))):
-                places = slice(*np.searchsorted(functions, [members[0], members[-1] + 1]))
+            present, places = np.nonzero(members[:, None] == functions)
+            if len(present):
                 whole = len(present) == len(members)
-                matrices[:, places, places] = complement if whole else complement[:, present[:, None], present]
+                matrices[:, places[:, None], places] = complement if whole else complement[:, present[:, None], present]
         return matrices

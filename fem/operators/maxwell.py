@@ -52,7 +52,7 @@ class Maxwell:
         displacement = domain.stretch(domain.mesh.points) if domain.stretch else None
         simplices = Simplices.of(domain.mesh, displacement)
         simplices = replace(simplices, singular_points=domain.singular_points, crowding=domain.crowding)
-        self.layout = lay_out(simplices, orders, owns, team)
+        self.layout = lay_out(simplices, domain.mesh.topology.ascending, orders, owns, team)
         fixed, lossy = (self.faces(self.wall_tags(kinds)).layout.touched() for kinds in (("pec",), LOSSY_KINDS))
         metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).layout.touched()
         guides = sum(self.faces(domain.ports[port]).layout.touched().astype(int) for port in domain.wave_ports)

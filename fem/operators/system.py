@@ -14,6 +14,7 @@ from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array
 
 COMPILED_FROM = 3_000_000  # entries of element matrices; fewer do not repay loading the compiled loops
+COMPILED_CELLS = 5000  # the mesh optimiser has loaded them already for so many, unless the mesh is a file's
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,8 @@ class System:
     def lower(self) -> sparse.csc_array:
         """The lower triangle of the sum over this rank's cells, with sorted indices."""
         size = sum(block.unknowns.size * len(block.functions) for block in self.layout.blocks(self.numbering))
-        return self._compiled_lower() if size > COMPILED_FROM else self._summed_lower()
+        is_large = size > COMPILED_FROM or (size > 0 and len(self.layout.orders) > COMPILED_CELLS)
+        return self._compiled_lower() if is_large else self._summed_lower()
 
     def _compiled_lower(self) -> sparse.csc_array:
         from fem.operators.assembly import Pattern
@@ -84,10 +86,7 @@ class System:
         total = np.zeros(len(pattern.rows), complex if self.is_complex else float)
         weighted: list[tuple[complex, Array]] = []
         for weight, form in self.terms:
-            for part in form.parts:
-                part.prepare()
-            batches = [(part.test.unknowns, part.matrices) for part in form.parts]
-            matrix = form.assembled[0] if form.assembled else pattern.assemble(batches, form.is_complex)
+            matrix = form.assembled[0] if form.assembled else pattern.assemble(form)
             if form.layout is self.layout and not form.leading:
                 form.assembled[:] = [matrix]
             weighted += zip((weight, 1j * weight), matrix.planes, strict=False)
