@@ -19,7 +19,7 @@ SPLIT_CELLS = 5.0  # from one, with those that conformity adds
 
 CORE_DECAYS = (0.1, 0.2)  # of the smooth part of the error in a cell on a singular line
 CORE_CELLS = 1.3  # for each, with the neighbours whose order it raises
-MOST_NEW_ORDERS = 4
+MOST_NEW_ORDERS = 3
 GRADING_ORDER = 3.5  # below it, a crowded core gains more from orders than from layers
 MOST_NEW_LAYERS = 3
 LAYER_DECAY = 0.21

@@ -19,6 +19,7 @@ CROWDING = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r =
 CROWDING_ORDER = 4
 LAYER_UNSEEN = 0.2  # of a layer's error, one order on; at low orders the estimate's own excess covers it
 WIDEST_ANGLE = {2: 70, 3: 110}  # degrees, by dimension
+WIDEST_AT_CORNER = 68
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
 
 
@@ -41,6 +42,16 @@ def _wide(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:
     return simplices[cosines < np.cos(np.radians(WIDEST_ANGLE[simplices.shape[1] - 1])), -2:]
 
 
+def _wide_from_corners(mesh: Mesh, found: Singularities) -> IntArray:
+    """Edges that span a wide angle as a singular corner sees them."""
+    cells, corner = np.nonzero(found.corners[mesh.cells])
+    turned = np.take_along_axis(mesh.cells[cells], (corner[:, None] + np.arange(4)) % 4, axis=1)
+    triangles = turned[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3]]].reshape(-1, 3)
+    rays = mesh.points[triangles[:, 1:]] - mesh.points[triangles[:, :1]]
+    cosines = rays.prod(axis=1).sum(axis=1) / np.linalg.norm(rays, axis=2).prod(axis=1)
+    return triangles[cosines < np.cos(np.radians(WIDEST_AT_CORNER)), 1:]
+
+
 @dataclass(frozen=True, eq=False)
 class Base:
     """A domain whose cells around the singular lines are fit to be graded."""
@@ -49,10 +60,13 @@ class Base:
     singularities: Singularities
 
     @staticmethod
-    def of(domain: Domain) -> "Base":
-        """Halves the edges that cut across between lines, and then those that would hide the field's angular detail."""
+    def of(domain: Domain, *, fine_corners: bool = False) -> "Base":
+        """Halves the edges that cut across between lines, and then those that would hide the field's angular detail.
+
+        Around corners that detail repays its cells only at tight tolerances.
+        """
         found, mesh = find_singularities(domain), domain.mesh
-        for edges_to_halve in _across, partial(_wide, domain), partial(_wide, domain):
+        for edges_to_halve in _across, *[partial(_wide, domain)] * 2, *[_wide_from_corners] * fine_corners:
             count, mesh = len(mesh.points), split_edges(mesh, edges_to_halve(mesh, found)).mesh
             more = (0, len(mesh.points) - count)
             found = Singularities(

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from fem.elements.basis import Quantity, basis
+from fem.elements.polynomials import orthonormal
 from fem.elements.quadrature import rational_rule, simplex_rule
 from mesh_tools.arrays import Array, RealArray
 
@@ -76,18 +77,20 @@ class Reference:
 def reference_matrices(reference: Reference, level: int, quantity: Quantity) -> RealArray:
     """(entries, functions, functions): an element matrix is their sum, weighted by its metric's upper triangle."""
     functions = basis(reference.dimension, level)
-    if reference.hubs:
-        _, weights, values = reference.samples(level, quantity, 2 * level)
-        table = values * np.sqrt(weights)[:, None, None]
-    else:
-        table = functions.tables[quantity].transpose(1, 0, 2)
+    table = functions.tables[quantity]
     used = np.flatnonzero(functions.is_gradient != (quantity == "curl") if quantity != "value" else functions.levels)
-    components = table.shape[1]
-    flat = table[:, :, used].reshape(len(table), -1)
-    pairs = (flat.T @ flat).reshape(components, len(used), components, len(used)).transpose(0, 2, 1, 3)
-    a, b = np.triu_indices(components)
-    matrices = np.zeros((len(a), table.shape[2], table.shape[2]))
-    matrices[:, used[:, None], used] = pairs[a, b] + (a != b)[:, None, None] * pairs[b, a]
+    if reference.hubs:
+        _, weights, own = reference.rule(2 * level)
+        frames = reference.frames(own, quantity) * np.sqrt(weights)[:, None, None]
+        samples = orthonormal(own, level)[:, : table.shape[1]] @ table.take(used, axis=2)
+        factors = (frames @ samples.swapaxes(0, 1)).swapaxes(0, 1)
+    else:
+        factors = table.take(used, axis=2)
+    rows, columns = np.triu_indices(len(table))
+    matrices = np.zeros((len(rows), table.shape[2], table.shape[2]))
+    for matrix, a, b in zip(matrices, rows, columns, strict=True):
+        pairs = factors[a].T @ factors[b]
+        matrix[... if len(used) == len(matrix) else np.ix_(used, used)] = pairs if a == b else pairs + pairs.T
     return matrices
 
 

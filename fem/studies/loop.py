@@ -30,6 +30,7 @@ AIM = 0.65  # of the tolerance: a pass that just misses costs another
 LARGEST_STEP = 200.0  # the most by which one plan is trusted to cut the error
 LARGEST_GROWTH = 7.0  # of the work, in one pass
 ABSORBER_SHARE = 0.2  # of the tolerance; above it, the layers are made deeper
+TIGHT = 5e-4  # a tolerance below which the field's detail around corners matters
 MOST_PASSES = 30
 PATIENCE = 4  # passes without a better bar
 DEFAULT_FIXED_ORDER = 2
@@ -145,7 +146,7 @@ class _Loop(Generic[R]):
 
     def start(self, earlier: Adaptation | None) -> tuple[Adaptation, Maxwell]:
         _logger.info("%s: meshing", self.study.name)
-        base = Base.of(self.study.mesh(self.meshing_tolerance, False))
+        base = Base.of(self.study.mesh(self.meshing_tolerance, False), fine_corners=self.tolerance < TIGHT)
         order = starting_order(base.domain, self.settings)
         for source, start in (earlier, order), (None, order), (None, 2), (None, 1):
             adaptation = starting_adaptation(base, start, source)
