@@ -6,6 +6,7 @@ python benchmarks/assembly.py [--peers FOLDER] [--size 0.14] [--orders 1 2 3 4]
 import argparse
 import subprocess
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -20,9 +21,10 @@ from fem.meshing import Domain, build_domain
 from fem.operators.maxwell import Maxwell
 from fem.solvers.direct import equilibrate
 from fem.threads import thread_count
+from mesh_tools.arrays import RealArray
 from mesh_tools.improvement import warm_up
 
-WAVENUMBER, REPEATS = 2.0, 3
+WAVENUMBER, REPEATS = 2.0, 7
 METRIC_TERMS = 12  # six for the curl and six for the value
 LARGEST_FACTORISED = 200_000  # unknowns
 
@@ -36,6 +38,18 @@ def cube(size: float) -> Domain:
 
 def assemble(domain: Domain, order: int) -> sparse.csc_array:
     return Maxwell(domain, np.full(len(domain.mesh.cells), order)).system(WAVENUMBER).lower()
+
+
+def assembly_times(domain: Domain, order: int) -> RealArray:
+    """The least seconds for the matrix, and for the space and the matrix together."""
+    times = []
+    for _ in range(REPEATS):
+        started = time.perf_counter()
+        system = Maxwell(domain, np.full(len(domain.mesh.cells), order)).system(WAVENUMBER)
+        numbered = time.perf_counter()
+        system.lower()
+        times.append(time.perf_counter() - np.array([numbered, started]))
+    return np.min(times, axis=0)
 
 
 def product_rate(dtype: type, size: int = 1500) -> float:
@@ -62,19 +76,20 @@ def main() -> None:
     cells, factorised = len(domain.mesh.cells), None
     rates: list[tuple[str, type, float]] = []
 
-    print_header("Order", "Cells", "Unknowns", "Tetwave (s)", "NGSolve (s)", "NGSolve / Tetwave")
+    print_header("Order", "Cells", "Unknowns", "Tetwave (s)", "NGSolve (s)", "NGSolve / Tetwave", "With the space")
     with tempfile.TemporaryDirectory() as folder:
         np.savez(
             path := Path(folder, "cube.npz"), points=domain.mesh.points, cells=domain.mesh.cells, wavenumber=WAVENUMBER
         )
         for order in arguments.orders:
             lower = assemble(domain, order)
-            own = best_time(partial(assemble, domain, order), REPEATS)
+            own, own_whole = assembly_times(domain, order)
             command = ["python", *map(str, (SCRIPTS / "ngsolve_assembly.py", path, order, thread_count(), REPEATS))]
-            unknowns, peer = map(float, subprocess.check_output(command, env=peers, text=True).split()[-2:])
+            unknowns, peer, peer_whole = map(float, subprocess.check_output(command, env=peers, text=True).split()[-3:])
             if unknowns != lower.shape[0]:
                 raise SystemExit(f"NGSolve has {unknowns:.0f} unknowns, not {lower.shape[0]}: the spaces differ.")
-            print_row(order, f"{cells:,}", f"{unknowns:,.0f}", f"{own:.3f}", f"{peer:.3f}", f"{peer / own:.2f}")
+            ratios = f"{peer / own:.2f}", f"{peer_whole / own_whole:.2f}"
+            print_row(order, f"{cells:,}", f"{unknowns:,.0f}", f"{own:.3f}", f"{peer:.3f}", *ratios)
             functions = order * (order + 2) * (order + 3) // 2
             rates.append((f"Assembly, order {order}", np.float64, 2 * METRIC_TERMS * functions**2 * cells / own))
             factorised = lower if unknowns <= LARGEST_FACTORISED else factorised

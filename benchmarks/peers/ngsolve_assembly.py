@@ -1,6 +1,6 @@
 """Times NGSolve's threaded assembly of K − k² M: python ngsolve_assembly.py MESH.npz ORDER THREADS REPEATS
 
-It prints the unknowns, and the least seconds for numbering and assembling the lower triangle.
+It prints the unknowns, and the least seconds for the lower triangle, alone and with the space.
 """
 
 import sys
@@ -21,11 +21,12 @@ def main(path: str, order: int, threads: int, repeats: int) -> None:
         for _ in range(repeats):
             started = time.perf_counter()
             space = ngsolve.HCurl(mesh, order=order, type1=True)
+            numbered = time.perf_counter()
             trial, test = space.TnT()
             integrand = ngsolve.curl(trial) * ngsolve.curl(test) - float(given["wavenumber"]) ** 2 * trial * test
             ngsolve.BilinearForm(integrand * ngsolve.dx, symmetric=True, symmetric_storage=True).Assemble()
-            times.append(time.perf_counter() - started)
-    print(space.ndof, min(times))
+            times.append(time.perf_counter() - np.array([numbered, started]))
+    print(space.ndof, *np.min(times, axis=0))
 
 
 if __name__ == "__main__":

@@ -83,7 +83,7 @@ class System:
 
         known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
         pattern = next(known, None) or Pattern(self.layout, self.numbering)
-        total = np.zeros(len(pattern.rows), complex if self.is_complex else float)
+        total = np.empty(len(pattern.rows), complex if self.is_complex else float)
         weighted: list[tuple[complex, Array]] = []
         for weight, form in self.terms:
             matrix = form.assembled[0] if form.assembled else pattern.assemble(form)
@@ -92,6 +92,7 @@ class System:
             weighted += zip((weight, 1j * weight), matrix.planes, strict=False)
 
         def add_up(entries: slice) -> None:
+            total[entries] = 0
             for weight, values in weighted:
                 total[entries] += (weight if self.is_complex else np.real(weight)) * values[entries]
 

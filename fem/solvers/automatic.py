@@ -10,6 +10,7 @@ from fem.solvers.backend import Backend, Inverse, TooLargeError
 from fem.solvers.memory import VECTORS, fits, solver_memory
 from fem.solvers.selection import choose_backend
 
+ITERATED_NORMS_FROM = 10_000  # unknowns
 _logger = logging.getLogger("tetwave")
 
 
@@ -71,8 +72,11 @@ class AutomaticBackend:
         return self._current().invert(system, accuracy)
 
     def _invert_norm(self, system: System, accuracy: float) -> Inverse:
-        with suppress(TooLargeError):
-            return self._current().invert(system, accuracy)
+        # Conjugate gradients cost in proportion to the size, but need many steps on thin layers' rotational functions.
+        has_layers = system.layout.simplices.singular_points > 0 and system.terms[0][1].quantity == "curl"
+        if has_layers or system.size < ITERATED_NORMS_FROM:
+            with suppress(TooLargeError):
+                return self._current().invert(system, accuracy)
         from fem.solvers.krylov.norms import invert_norm
 
         return invert_norm(system, accuracy)
