@@ -36,6 +36,11 @@ def line(model: fem.Model, on: str, frequencies: Any, gamma: Any, **options: Any
     return abs(modes.gamma / gamma - 1), modes.error
 
 
+def impedance(model: fem.Model, ohms: float, **options: Any) -> tuple[Any, Any]:
+    modes = fem.line(model, "zmin", [1e9], **options)
+    return abs(modes.impedance / ohms - 1), modes.impedance_error
+
+
 def sweep(model: fem.Model, frequencies: Any, s: Any, **options: Any) -> tuple[Any, Any]:
     found = fem.sweep(model, frequencies, **options)
     return abs(found.s - s).max(axis=(1, 2)), found.error
@@ -114,6 +119,18 @@ def stripline(random: Generator) -> Trial:
     return partial(sweep, exact.stripline(a, 4, [(-width / 2, width / 2)], length, ports=ports), frequencies, s)
 
 
+def coax_impedance(random: Generator) -> Trial:
+    outer = random.uniform(1.3, 8)
+    return partial(impedance, exact.coax(1, outer, 3), exact.coax_impedance(1, outer))
+
+
+def strip_impedance(random: Generator) -> Trial:
+    a, width = random.uniform(6, 12), random.uniform(0.3, 4)
+    return partial(
+        impedance, exact.stripline(a, 4, [(-width / 2, width / 2)], 3), exact.stripline_impedance(a, 4, width)
+    )
+
+
 # Each family, and the exponents of ten between which its tolerance is drawn.
 FAMILIES: dict[Callable[[Generator], Trial], tuple[float, float]] = {
     box: (-6, -2),
@@ -129,6 +146,8 @@ FAMILIES: dict[Callable[[Generator], Trial], tuple[float, float]] = {
     lossy_slab: (-4, -2),
     iris: (-3, -1.5),
     stripline: (-3, -1.5),
+    coax_impedance: (-6, -2),
+    strip_impedance: (-5, -2),
 }
 
 

@@ -10,7 +10,7 @@ import references as known
 from measuring import print_header, print_row
 from references import C0, relative_error
 from scipy import optimize, special
-from scipy.constants import c, mu_0
+from scipy.constants import mu_0
 
 import fem
 
@@ -88,11 +88,6 @@ def quantities_without_bars() -> Iterator[tuple[str, float, float]]:
 
     lossy = fem.Box((0, 0, 0), (20, 10, 30), material=fem.Material(eps=2, tan_delta=1e-3))
     yield "Q of a box with tan δ = 0.001", fem.eigenmodes(filled(lossy), 1)[0].q, 0.5 / np.tan(np.arctan(1e-3) / 2)
-
-    sleeve = fem.Cylinder((0, 0, 0), (0, 0, 2), 2.05, material=fem.Material(eps=2.1))
-    coax = fem.line(filled(sleeve, fem.Cylinder((0, 0, 0), (0, 0, 2), 0.635, material="pec")), "zmin", [3e9])
-    exact = mu_0 * c / (2 * np.pi * np.sqrt(2.1)) * np.log(2.05 / 0.635)
-    yield "A coaxial line's impedance in Ω", coax.impedance[0, 0].real, exact
 
 
 def main() -> int:

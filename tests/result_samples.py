@@ -122,7 +122,8 @@ def guide_modes():
     frequency = np.array([8e9, 10e9, 12e9])
     gamma = np.sqrt((np.pi * np.array([1, 2]) / 0.02286) ** 2 - (2 * np.pi * frequency[:, None] / C0) ** 2 + 0j)
     impedance = np.full((3, 2), np.nan + 0j)
-    return LineModes(frequency=frequency, gamma=gamma, impedance=impedance, error=np.full((3, 2), 4e-4), run=RUN)
+    errors = {"error": np.full((3, 2), 4e-4), "impedance_error": impedance.real}
+    return LineModes(frequency=frequency, gamma=gamma, impedance=impedance, run=RUN, **errors)
 
 
 def rayleigh_echo():

@@ -1,5 +1,6 @@
 """The mesh of a pass: a well-shaped base mesh, graded to some depth at each of its singular vertices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -66,7 +67,8 @@ class Base:
         Around corners that detail repays its cells only at tight tolerances.
         """
         found, mesh = find_singularities(domain), domain.mesh
-        for edges_to_halve in _across, *[partial(_wide, domain)] * 2, *[_wide_from_corners] * fine_corners:
+        rules: list[Callable[[Mesh, Singularities], IntArray]] = [_across, *[partial(_wide, domain)] * 2]
+        for edges_to_halve in [*rules, _wide_from_corners] if fine_corners else rules:
             count, mesh = len(mesh.points), split_edges(mesh, edges_to_halve(mesh, found)).mesh
             more = (0, len(mesh.points) - count)
             found = Singularities(

@@ -16,7 +16,8 @@ class LineModes(Result):
     frequency[f]: in Hz.
     gamma[f, mode]: α + jβ, in 1/m.
     impedance[f, mode]: from power and current, in Ω; NaN without a signal conductor.
-    error[f, mode]: relative; None without adaptivity.
+    error[f, mode]: relative, of γ; None without adaptivity.
+    impedance_error[f, mode]: the same of the impedance; NaN where there is none.
     """
 
     key = "line"
@@ -24,6 +25,7 @@ class LineModes(Result):
     gamma: ComplexArray
     impedance: ComplexArray
     error: RealArray | None
+    impedance_error: RealArray | None = None
 
     @property
     def effective_permittivity(self) -> RealArray:

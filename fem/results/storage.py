@@ -28,7 +28,12 @@ _REAL, _REALS, _NAMES = _Entry(float), _Entry(float, 1), _Entry(str, 1)
 _COMPLEX_TABLE = _Entry(complex, 2)
 _LAYOUTS: dict[type[Result], dict[str, _Entry]] = {
     Eigenmodes: {"frequency": _REALS, "q": _Entry(float, 1, np.inf), "error": _REALS},
-    LineModes: {"frequency": _REALS, "gamma": _COMPLEX_TABLE, "impedance": _COMPLEX_TABLE, "error": _Entry(float, 2)},
+    LineModes: {
+        "frequency": _REALS,
+        "gamma": _COMPLEX_TABLE,
+        "impedance": _COMPLEX_TABLE,
+        **dict.fromkeys(["error", "impedance_error"], _Entry(float, 2)),
+    },
     Sweep: {
         "frequency": _REALS,
         "s": _Entry(complex, 3),

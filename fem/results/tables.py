@@ -132,13 +132,23 @@ def _line(result: LineModes) -> Table:
             f"{gamma.real:.6g}",
             f"{gamma.imag:.7g}",
             _number(permittivity[f, mode], ".6g"),
-            _impedance(result.impedance[f, mode]),
             format_error(None if result.error is None else result.error[f, mode]),
+            _impedance(result.impedance[f, mode]),
+            "" if result.impedance_error is None else _number(result.impedance_error[f, mode], ".1e"),
         ]
         for f in shown
         for mode, gamma in enumerate(result.gamma[f])
     ]
-    header = [f"Frequency ({unit})", "Mode", "α (Np/m)", "β (rad/m)", "ε effective", "Z (Ω)", "Relative error"]
+    header = [
+        f"Frequency ({unit})",
+        "Mode",
+        "α (Np/m)",
+        "β (rad/m)",
+        "ε effective",
+        "Relative error",
+        "Z (Ω)",
+        "Error of Z",
+    ]
     return Table("Line modes", header, rows, notes)
 
 

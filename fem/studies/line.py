@@ -7,9 +7,9 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import bar, shares, sorted_bars
+from fem.adaptivity.estimator import MARGIN, bar, shares, sorted_bars
 from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
-from fem.constants import C0
+from fem.constants import C0, ETA0
 from fem.meshing import Domain, build_domain
 from fem.model import LineStudy, Model
 from fem.operators.cross_section import QUASI_STATIC, CrossSection
@@ -65,11 +65,18 @@ class Line:
         settled = guide.settled(modes, degeneracy_spreads(guide, modes, errors))
         gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(settled)[:, :wanted]
 
-        def result(bars: RealArray | None, run: Run) -> LineModes:
-            return LineModes(frequency=self.frequencies, gamma=gamma, impedance=impedance, error=bars, run=run)
+        def result(bars: RealArray | None, impedance_bars: RealArray | None, run: Run) -> LineModes:
+            return LineModes(
+                frequency=self.frequencies,
+                gamma=gamma,
+                impedance=impedance,
+                error=bars,
+                impedance_error=impedance_bars,
+                run=run,
+            )
 
         if step.layering is None:
-            return Outcome(partial(result, None))
+            return Outcome(partial(result, None, None))
         squares = abs(modes.gamma[:, :wanted]) ** 2
         absolute = HYBRID_MARGIN * bar(errors.signed, errors.total)
         elements = sorted_bars((modes.gamma**2).real, absolute)[:, :wanted] / (2 * squares)
@@ -81,7 +88,13 @@ class Line:
             + (modes.wavenumbers > wavenumbers)[:, None] * QUASI_STATIC**2 * (not section.is_uniform)
             + guide.rounding(modes)[:, :wanted]
         )
+        # The magnetic and the electric error cancel in γ, but add in the impedance. A surface that moves by a share δ
+        # of its radius changes a line's impedance by δ η₀ / 2π.
+        of_impedance = HYBRID_MARGIN * MARGIN * errors.total[:, :wanted] * np.isfinite(impedance)
+        elements = np.stack([elements, of_impedance / (2 * squares)])
+        geometry = np.stack([geometry, step.maxwell.domain.geometry_error * (1 + ETA0 / (np.pi * abs(impedance)))])
         bars = elements + geometry + solver
+        absolute[:, :wanted] = np.maximum(absolute[:, :wanted], of_impedance)
         nearest = abs(wavenumbers[:, None] - wavenumbers[errors.samples]).argmin(axis=1)
         # A further mode matters as far as it could change places with the last wanted one.
         beyond = np.maximum(modes.gamma**2 - modes.gamma[:, wanted - 1, None] ** 2, 0).real
@@ -90,5 +103,5 @@ class Line:
         by_cell = np.zeros((2, len(step.maxwell.layout.orders), goals.size))
         for total, part in zip(by_cell, (errors.cells, errors.gains), strict=True):
             np.add.at(total, section.cells, part.reshape(len(part), -1))
-        budget = {"elements": elements.max(), "geometry": geometry.max(), "solver": solver.max()}
-        return Outcome(partial(result, bars), bars, budget, shares(by_cell[0], by_cell[1], goals.ravel()))
+        budget = {"elements": elements.max(), "geometry": np.nanmax(geometry), "solver": solver.max()}
+        return Outcome(partial(result, *bars), np.fmax(*bars), budget, shares(by_cell[0], by_cell[1], goals.ravel()))

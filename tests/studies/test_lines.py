@@ -10,7 +10,6 @@ import fem
 from fem.constants import C0, EPS0, ETA0
 
 A, B = 22.86, 10.16
-IMPEDANCE_FACTOR = 5  # the bar is that of γ, in which a TEM mode's electric and magnetic errors cancel
 MAGNETIC_SIDES = fem.Boundary(on=["xmin", "xmax"], type="pmc")
 
 
@@ -55,7 +54,7 @@ def test_a_uniaxial_filling_splits_te_from_tm():
 def test_a_coax_has_the_logarithmic_impedance_from_one_hertz_up(eps):
     frequencies = [1, 1e3, 1e6, 1e10]
     modes = solved(exact.coax(1, 3.3, 3, exact.medium(eps)), frequencies, guide_gamma(frequencies, 0, eps), 1e-4)
-    assert (abs(modes.impedance / exact.coax_impedance(1, 3.3, eps) - 1) <= IMPEDANCE_FACTOR * modes.error).all()
+    assert (abs(modes.impedance / exact.coax_impedance(1, 3.3, eps) - 1) <= modes.impedance_error).all()
 
 
 def test_a_conducting_filling_gives_the_telegraphers_line_down_to_one_hertz():
@@ -88,14 +87,14 @@ def test_a_coax_with_lossy_walls_has_their_impedance_in_series_from_one_hertz_up
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
 def test_a_stripline_has_its_conformal_impedance(tolerance):
     modes = solved(exact.stripline(8, 4, [(-1, 1)], 3), [1e9], guide_gamma(1e9, 0), tolerance)
-    assert (abs(modes.impedance / exact.stripline_impedance(8, 4, 2) - 1) <= IMPEDANCE_FACTOR * modes.error).all()
+    assert (abs(modes.impedance / exact.stripline_impedance(8, 4, 2) - 1) <= modes.impedance_error).all()
 
 
 def test_a_pair_of_strips_has_cohns_even_and_odd_impedances():
     modes = solved(exact.stripline(20, 2, [(-1.25, -0.25), (0.25, 1.25)], 2), [1e9], guide_gamma(1e9, [0, 0]))
     near, far = np.tanh(np.pi / 4 * np.array([1, 1.5]))
     expected = [exact.elliptic_impedance(near / far), exact.elliptic_impedance(near * far)]
-    assert_allclose(np.sort(modes.impedance[0].real), expected, rtol=IMPEDANCE_FACTOR * modes.error.max())
+    assert_allclose(np.sort(modes.impedance[0].real), expected, rtol=modes.impedance_error.max())
 
 
 def test_parallel_plates_between_magnetic_walls_are_a_tem_line():
