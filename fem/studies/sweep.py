@@ -41,7 +41,7 @@ class Driven:
             raise InputError(f"{self.name} needs a port. Add [[ports]] with the face that it is on.")
         self.model, self.method, self.frequencies = model, asked.method, asked.grid
         self.wavenumbers = 2 * np.pi * self.frequencies / C0
-        self.ports, self.steps = PortSet(model), FIRST_STEPS
+        self.ports, self.steps, self.strictness = PortSet(model), FIRST_STEPS, 1.0
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
         band = (self.frequencies.min(), self.frequencies.max())
@@ -63,7 +63,8 @@ class Driven:
                 )
         fast = partial(respond, most_steps=self.steps if step.layering else None)
         solve = respond_at_each if self.method == "points" else fast
-        response = solve(step.maxwell, [port.feed for port in ports], self.wavenumbers, step.backend, step.accuracy)
+        accuracy = step.accuracy / self.strictness
+        response = solve(step.maxwell, [port.feed for port in ports], self.wavenumbers, step.backend, accuracy)
         rows = np.concatenate([np.arange(port.gamma.shape[1]) < port.feed.driven for port in ports])
         return Solution(ports, response, np.flatnonzero(rows))
 
@@ -114,6 +115,7 @@ class Driven:
         budget = {cause: part.max() for cause, part in errors.causes.items()}
         if longer := budget["sweep"] > 0.1 * step.tolerance and self.steps < MOST_STEPS:
             self.steps = min(int(1.5 * self.steps), MOST_STEPS)
+            self.strictness = np.clip(gain.max() / 5, 1, 1e4)  # offsets and renormalising magnify what it leaves
         return Outcome(partial(result, bars), bars, budget, errors.shares, warnings, errors.adjusted or longer)
 
     def _result(
