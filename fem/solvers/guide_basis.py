@@ -190,8 +190,11 @@ class GuideSolver:
         return fields - self.section.gradient @ self._potentials(fields)
 
     def smoothed(self, loads: Array, square: float) -> Array:
-        """The fields whose products with T are `loads`, without the modes whose γ² lies far above `square`."""
-        return square * _Shifted(self.section, self.highest, -square).solve(loads)[: len(loads)]
+        """The fields whose products with T are `loads`, without the modes whose γ² lies far above `square`.
+
+        At a high wavenumber the filter would give gradients a curl, which near DC would count as a large error.
+        """
+        return square * _Shifted(self.section, self.samples[0], -square).solve(loads)[: len(loads)]
 
     def _norms(self, fields: Array) -> RealArray:
         return np.sqrt(abs(np.einsum("ij,ij->j", fields.conj(), self.gram @ fields)))

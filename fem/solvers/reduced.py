@@ -7,16 +7,18 @@ which grows by the preconditioned residuals of the frequencies whose solutions s
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
+from fem.elements.space import Space
 from fem.operators.form import product, side_by_side
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
 from fem.solvers.subspace import Subspace, complex_directions, real_directions
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
+from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
 
 NEAR_DC = 3e-2  # the electrical size below which gradients get basis vectors of their own
@@ -72,6 +74,25 @@ def energy_roots(basis: Subspace) -> tuple[RealArray, RealArray]:
     return roots[0], roots[1]
 
 
+class _Kind(NamedTuple):
+    """Unknowns whose stiffness goes as k to a `power`."""
+
+    rows: BoolArray | bool
+    static: bool
+    power: float
+
+
+def _kinds(space: Space) -> list[_Kind]:
+    """Near DC these need basis vectors and residuals of their own, or the stiffest would hide the others."""
+    gradients, on_wall = space.is_gradient[:, None], space.lossy[space.layout.slots.entity[space.numbering.slots], None]
+    kinds = [
+        _Kind(~gradients, False, 0.0),
+        _Kind(gradients & ~on_wall, True, 2.0),
+        _Kind(gradients & on_wall, True, 0.5),
+    ]
+    return [kind for kind in kinds if np.any(kind.rows)]
+
+
 class _Greedy:
     def __init__(self, maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend) -> None:
         self.maxwell, self.feeds, self.wavenumbers, self.backend = maxwell, feeds, wavenumbers, backend
@@ -84,7 +105,7 @@ class _Greedy:
         size = wavenumbers.min() * np.linalg.norm(np.ptp(maxwell.domain.mesh.points, axis=0))
         if size < UNSPLIT_LIMIT and not maxwell.space.split:
             raise InputError('The lowest frequency is too near DC for this solver.backend. Use "direct" or "auto".')
-        self.splits = size < NEAR_DC and maxwell.space.split
+        self.kinds = _kinds(maxwell.space) if size < NEAR_DC and maxwell.space.split else [_Kind(True, False, 0.0)]
         # Of many resonances, most couple to the ports only through the mesh's own errors. A shift off the real axis
         # favours none of them, and only their effect on S counts.
         low, high = wavenumbers.min(), wavenumbers.max()
@@ -132,19 +153,20 @@ class _Greedy:
 
     def enrich(self, residuals: ComplexArray, wavenumbers: RealArray) -> tuple[int, float]:
         """Add the preconditioned residuals. Returns how many vectors were new, and the largest error implied."""
-        gradients = self.maxwell.space.is_gradient[:, None]
-        if self.splits:  # the two parts scale differently with k, and the one would hide the other
-            residuals = np.hstack([residuals * ~gradients, residuals * gradients * self.centre / wavenumbers])
-            wavenumbers = np.tile(wavenumbers, 2)
+        residuals = np.hstack(
+            [residuals * kind.rows * (self.centre / wavenumbers) ** (kind.power / 2) for kind in self.kinds]
+        )
+        wavenumbers = np.tile(wavenumbers, len(self.kinds))
         directions = self.directions(residuals, LEAST_DIRECTION)
         corrections, mix = self.inverse.solve(directions), product(directions.T.conj(), residuals)
         error = 2 * wavenumbers * abs(np.einsum("ic,ic->c", mix.conj(), directions.T.conj() @ corrections @ mix))
         return self.add(corrections), float(error.max())
 
     def add(self, vectors: Array) -> int:
-        gradients = self.maxwell.space.is_gradient[:, None]
-        parts = [(vectors * ~gradients, False), (vectors * gradients, True)] if self.splits else [(vectors, False)]
-        return sum(self.basis.add(self.basis.outside(part, static=static), static=static) for part, static in parts)
+        return sum(
+            self.basis.add(self.basis.outside(vectors * rows, static=static), static=static)
+            for rows, static, _ in self.kinds
+        )
 
     def changes(self, old: Response, new: Response) -> tuple[RealArray, ComplexArray]:
         """How much S changed or could have (frequencies), and the fields' changes, scaled to that (·, columns)."""

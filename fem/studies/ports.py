@@ -131,7 +131,7 @@ class WavePort:
             for form in (section.curl_curl, section.transverse[0])
         )
         decay = abs(self.modes.gamma[:, -1:])
-        return ((curls + wavenumbers**2 * squares) / (2 * wavenumbers * decay)).max(axis=1)
+        return ((curls / wavenumbers + self.wavenumbers[:, None] * squares) / (2 * decay)).max(axis=1)
 
 
 class PortSet:

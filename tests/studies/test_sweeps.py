@@ -179,6 +179,15 @@ def test_metal_plates_have_their_resistance_from_one_hertz_up(kinds, sigma):
     solved(model(brick((4, 2, 12)), boundaries=walls, ports=ports), frequencies, expected, slack=1e-5)
 
 
+@pytest.mark.parametrize("metal", ["pec", "copper"])
+def test_a_short_microstrip_is_a_through_near_dc(metal):
+    strip = fem.Box((2.5, 0.5, 0), (3.5, 0.8, 4), material=metal)
+    line = model(brick((6, 3, 4)), brick((6, 0.5, 4), exact.medium(4.3)), strip, ports=ends(impedance=50))
+    sweep = fem.sweep(line, [1, 1e2, 1e4, 1e10], tolerance=0.05, max_unknowns=10_000)
+    assert sweep.converged
+    assert (abs(sweep.s[:3] - [[0, 1], [1, 0]]).max(axis=(1, 2)) < np.minimum(sweep.error[:3], 1e-4)).all()
+
+
 def test_reversing_a_lumped_port_turns_the_sign_of_transmission():
     ports = [lumped("zmin", impedance=75), lumped("zmax", direction=(0, -1, 0), impedance=20)]
     expected = exact.line_s(guide_gamma(BAND, 0)[:, 0], 12, ETA0 / 2, (75, 20)) * [[1, -1], [-1, 1]]
