@@ -41,8 +41,9 @@ def measure(name: str, runs: Iterator[Way], exact: RealArray) -> list[tuple[str,
         seconds, error = time.perf_counter() - started, known.relative_error(modes.frequency, exact)
         bar = "" if modes.error is None else f"{modes.error.max():.1e}"
         print_row(name, kind, setting, f"{modes.unknowns:,}", f"{seconds:.1f}", bar, f"{error:.1e}")
-        by_unknowns.setdefault(kind, []).append((modes.unknowns, error))
-        by_time.setdefault(kind, []).append((seconds, error))
+        for curve, value in [(kind, error)] + ([] if modes.error is None else [("Its error bar", modes.error.max())]):
+            by_unknowns.setdefault(curve, []).append((modes.unknowns, value))
+            by_time.setdefault(curve, []).append((seconds, value))
     return [(name, "Unknowns", by_unknowns), (name, "Time (s)", by_time)]
 
 

@@ -54,7 +54,7 @@ def warm_up(folder: Path, peers: Mapping[str, str]) -> None:
     entries = [
         tetwave(folder, ROOT / "cases/waveguide.toml", "", "accuracy.adapt=false", "mesh.size=6", "accuracy.order=3")
     ]
-    for name in "cylinder", "fichera":
+    for name in "cylinder", "fichera", "lowpass":
         entries.append(JOBS[name](folder, True).entries[-1])
     for entry in entries:
         execute(entry, folder, peers)
