@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from fem.operators.cross_section import CrossSection
 from fem.operators.form import product, real_if_possible
 from fem.solvers.backend import SolveError
+from fem.solvers.dominant import dominant_pairs
 from mesh_tools.arrays import Array, ComplexArray, RealArray
 
 LOOSE = 2e-2  # the accuracy of the modes that only terminate a port
@@ -109,11 +110,9 @@ class GuideBasis:
         ]
         second = [gradient.T @ filled * per_square, np.tensordot(weights, axial, 1) * per_square]
         images = np.linalg.solve(np.block([first, second]), np.pad(mass, [(0, gradient.shape[1]), (0, 0)]))
-        inverses, vectors = np.linalg.eig(images[:, :size])
-        chosen = np.argsort(-abs(inverses), axis=1, kind="stable")[:, :count]
+        inverses, vectors = dominant_pairs(images[:, :size], count)
         squares = shifts + 1 / np.where(inverses == 0, 1e-300, inverses)
-        ascending = np.argsort(np.take_along_axis(squares.real, chosen, 1), axis=1, kind="stable")
-        chosen = np.take_along_axis(chosen, ascending, 1)
+        chosen = np.argsort(squares.real, axis=1, kind="stable")
         squares, vectors = np.take_along_axis(squares, chosen, 1) + 0j, np.take_along_axis(vectors, chosen[:, None], 2)
         modes = images @ vectors * (squares - shifts)[:, None]
         return squares, modes[:, :size], modes[:, size:]
