@@ -1,6 +1,8 @@
 """The accuracy loop stops truthfully, repeats itself, and starts from what it is given."""
 
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import exact
 import numpy as np
@@ -128,3 +130,10 @@ def test_bars_cover_values_that_change_places():
     values, bars = np.sort(random.random((200, 6))), random.random((200, 6)) ** 4
     true = np.sort(values + bars * random.uniform(-1, 1, bars.shape))
     assert (abs(true - values) <= sorted_bars(values, bars)).all()
+
+
+def test_ficheras_corner_needs_half_the_unknowns_of_a_hand_graded_mesh():
+    known = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/references.py"))
+    modes = fem.eigenmodes(known["notched_box"](-1), 8, tolerance=1e-4)
+    assert modes.converged and modes.unknowns < 30_000
+    assert (abs(modes.frequency / known["frequencies_of"](known["FICHERA"]) - 1) <= modes.error + 1e-5).all()
