@@ -80,7 +80,7 @@ def test_the_cavity_script_prints_a_field_that_follows_j0(tmp_path):
 
 
 def test_the_microstrip_script_agrees_with_the_spectral_domain(tmp_path):
-    printed = rows(python(tmp_path, ROOT / "cases/microstrip_line.py"), 8)
+    printed = rows(python(tmp_path, ROOT / "cases/microstrip_line.py").partition("S-parameters")[0], 8)
     beta = np.array([KNOWN["microstrip_beta"](1e9 * gigahertz) for gigahertz in printed[:, 0]])
     assert printed[:, 3] == pytest.approx(1e3 * beta, rel=1e-4)
     through = skrf.Network(str(tmp_path / "results/microstrip_line.s2p")).s[:, 1, 0]
