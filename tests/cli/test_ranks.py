@@ -49,6 +49,7 @@ def test_a_mistyped_flag_is_reported_once():
 
 
 def test_ranks_share_the_cores_even_if_numpy_came_first():
-    script = "import numpy, fem, threadpoolctl; print(threadpoolctl.threadpool_info()[0]['num_threads'], end=' ')"
+    # One write for each rank, so that their outputs cannot interleave.
+    script = "import os, numpy, fem, threadpoolctl as t; os.write(1, b'%d ' % t.threadpool_info()[0]['num_threads'])"
     counts = [int(word) for word in launch("-c", script).stdout.split()]
     assert len(counts) == 2 and sum(counts) <= max(os.cpu_count(), 2)
