@@ -35,6 +35,15 @@ def find_rows(table: IntArray, rows: IntArray) -> IntArray:
     return found[places[len(table) :]]
 
 
+def vertex_classes(vertices: int, edges: IntArray) -> IntArray:
+    """A number for each vertex, shared by those that the edges join."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), (vertices, vertices))
+    return connected_components(graph, directed=False)[1]
+
+
 class Topology:
     """Edges and faces, each with ascending vertices. A cell lists its own in the order of `local_entities`."""
 

@@ -11,34 +11,44 @@ import numpy as np
 
 from fem.adaptivity.estimator import FieldErrors, bar
 from fem.adaptivity.refinement import Adaptation
+from fem.adaptivity.response_errors import spanning_columns
 from fem.operators.absorber import depth_slope, in_layers
-from fem.operators.form import product
+from fem.operators.form import product, side_by_side
 from fem.operators.maxwell import Maxwell, apply_terms
-from fem.solvers.reduced import Response
+from fem.solvers.reduced import Response, energy_roots
 from mesh_tools.arrays import Array, RealArray
 
 ELEMENT_SLOPE = 4.0  # the least slope that the layer's elements are let off, over their error
 COLUMNS = 16  # applied at a time
 
 
-def absorber_error(slopes: Array, layer_elements: Array | float) -> RealArray:
+def absorber_error(slopes: Array, layer_elements: Array | float, steepest: RealArray | float = np.inf) -> RealArray:
     """From a result's slopes, and the estimated error of the layers' elements; both relative to a full reflection."""
     unexplained = np.maximum(abs(slopes) - ELEMENT_SLOPE * layer_elements, 0)
-    return unexplained / np.maximum(-np.log(unexplained + 1e-300), 1)
+    return unexplained / np.clip(-np.log(unexplained + 1e-300), 1, steepest)
 
 
-def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
+def steepest_decay(maxwell: Maxwell, wavenumbers: RealArray) -> RealArray:
+    """The most that x can be. What a wave too long for the layer leaves falls only as the depth squared or cubed."""
+    assert maxwell.domain.stretch
+    depth = min(layer.complex_depths[-1].real for layer in maxwell.domain.stretch.layers if layer.reflection)
+    index = np.sqrt(abs(maxwell.permittivity).max() / abs(maxwell.reluctivity).max(axis=(1, 2)).min())
+    return np.maximum(2 * index * wavenumbers * depth, 2)
+
+
+def response_slopes(maxwell: Maxwell, response: Response, accuracy: float) -> RealArray:
     """(frequencies): the largest slope of an entry of S."""
-    count, size, driven = response.coefficients.shape
+    count, _, driven = response.coefficients.shape
     slopes = np.zeros((count, driven, driven), complex)
     if terms := depth_slope(maxwell):
-        directions, mix = np.eye(size), response.coefficients
-        if count * driven < size / 2:
-            directions, mix = np.hstack(list(mix)), np.eye(count * driven).reshape(-1, count, driven).swapaxes(0, 1)
-        vectors = response.basis.expand(directions)
+        columns, spans = side_by_side(response.coefficients), {}
+        for quantity, root in zip(("curl", "value"), energy_roots(response.basis), strict=True):
+            samples, mix = spanning_columns(product(root, columns), accuracy)
+            spans[quantity] = response.basis.expand(columns[:, samples]), mix.reshape(-1, count, driven).swapaxes(0, 1)
         for term in terms:
+            vectors, mix = spans[term.form.quantity]
             pieces = np.array_split(vectors, -(-vectors.shape[1] // COLUMNS), axis=1)
-            projected = np.hstack([product(vectors.T, term.form @ piece) for piece in pieces])
+            projected = np.hstack([vectors.T @ (term.form @ piece) for piece in pieces])
             weights = np.array([2 * k * term.weight(k) for k in response.wavenumbers])
             slopes += weights[:, None, None] * (mix.swapaxes(1, 2) @ projected @ mix)
     return abs(slopes).max(axis=(1, 2))

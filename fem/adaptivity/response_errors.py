@@ -36,7 +36,7 @@ class ResponseErrors:
     gains: RealArray
 
 
-def _spanning_columns(columns: Array, accuracy: float) -> tuple[IntArray, Array]:
+def spanning_columns(columns: Array, accuracy: float) -> tuple[IntArray, Array]:
     """Some of the columns, and the coefficients that give all from them."""
     norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     upper, pivots = qr(columns / norms, mode="r", pivoting=True)
@@ -56,7 +56,7 @@ def response_errors(
     features = np.vstack([curl, wavenumbers * value, wavenumbers**2 / wavenumbers.max() * value])
     if conductivity := estimator.maxwell.conductivity.max():
         features = np.vstack([features, np.sqrt(wavenumbers * conductivity) * value])
-    samples, mix = _spanning_columns(features, SPAN_ACCURACY)
+    samples, mix = spanning_columns(features, SPAN_ACCURACY)
 
     fields, residuals = response.basis.expand(coefficients[:, samples]), []
     shares = np.split(currents[:, samples], np.cumsum([feed.mix.shape[2] for feed in feeds])[:-1])

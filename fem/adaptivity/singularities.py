@@ -10,11 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from fem.elements.geometry import Simplices, dual_frames
-from fem.elements.space import vertex_classes
 from fem.meshing.domain import Domain
 from fem.operators.walls import is_metal
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.topology import Topology, find_rows, local_entities
+from mesh_tools.topology import Topology, find_rows, local_entities, vertex_classes
 
 WEAKEST = 0.9  # raising the order copes with a larger λ
 _EDGES = local_entities(4, 2)

@@ -5,16 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from fem.elements.layout import Layout, Numbering
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
-
-
-def vertex_classes(vertices: int, edges: IntArray) -> IntArray:
-    """A number for each vertex, shared by those that the edges join."""
-    graph = sparse.coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), (vertices, vertices))
-    return connected_components(graph, directed=False)[1]
+from mesh_tools.topology import vertex_classes
 
 
 @dataclass(frozen=True, eq=False)

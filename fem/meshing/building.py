@@ -54,7 +54,7 @@ def build_domain(
     domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
     if roles.openings:
         low, high = band or (lowest_resonance_guess(model, 1),) * 2
-        domain = add_layers(domain, roles, (max(low, 1e-6 * high), high), tolerance, model.scale)
+        domain = add_layers(domain, roles, (low, high), tolerance, model.scale)
     if domain.stretch is not None:
         stretch = domain.stretch.scaled(layer_strength)
         domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)

@@ -16,8 +16,10 @@ class Exposure:
     wavenumbers: the least and the greatest over the band and the media there, in rad/m.
     cutoffs: the cutoff wavenumbers, if the front closes a uniform guide.
     cell_size: of the adjoining cells, in metres.
+    radius: half the model's longest extent.
     enclosure: the model's extents along the front's normal and across it, if it is open along all three axes.
     has_line: whether metal, such as a strip, runs into the layer away from the front's rim.
+    has_current: whether a current may leave through the front even at DC.
     """
 
     front: Plane | Ball
@@ -25,8 +27,10 @@ class Exposure:
     cutoffs: RealArray
     cell_size: float
     margin: float
+    radius: float
     enclosure: tuple[float, float] | None = None
     has_line: bool = False
+    has_current: bool = True
 
     @property
     def cosine(self) -> float:
@@ -45,16 +49,22 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     A wave with normal wavenumber κ, travelling or evanescent, returns with the amplitude exp(−2 |κ| d).
     """
     low, high = exposure.wavenumbers
-    rate = exposure.cosine * low
+    reflection, rate = min(settings.LAYER_SHARE * tolerance, 0.01), exposure.cosine * low
+    if not exposure.has_current:
+        # Longer waves than these hardly radiate: all that reaches the back is the static field of a dipole.
+        static_depth = exposure.radius / reflection ** (1 / (3 if exposure.enclosure else 2))
+        rate = max(rate, min(-np.log(reflection) / (2 * static_depth), exposure.cosine * settings.WIDE_BAND * high))
     for cutoff in exposure.cutoffs:
         nearest = 0.0 if low < cutoff < high else min(abs(k**2 - cutoff**2) for k in (low, high)) ** 0.5
         rate = min(rate, max(nearest, settings.LAYER_COSINE_AT_CUTOFF * cutoff))
-    reflection = min(settings.LAYER_SHARE * tolerance, 0.01)
     depth = -np.log(reflection) / (2 * rate)
     # Where layers meet, sheets multiply; elsewhere they are cheap, and the cells along a strip's edge must be short.
     growth, (fewest, most) = settings.LAYER_GROWTH, settings.LAYER_SHEETS
     if exposure.enclosure is None or exposure.has_line:
-        growth, most = settings.LAYER_GROWTH_ALONG_GUIDE, most if exposure.enclosure else 2 * most
+        growth, most = (
+            settings.LAYER_GROWTH_ALONG_GUIDE,
+            most if exposure.enclosure and not exposure.has_current else 2 * most,
+        )
     first = min(settings.LAYER_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * exposure.cell_size)
     sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(growth)), fewest, most))
     complex_depths = (1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))
@@ -62,9 +72,9 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
 
 
-def static_layer(exposure: Exposure, radius: float, tolerance: float) -> Layer:
-    """A real depth, beyond which a dipole of the model's `radius` has little of its energy left."""
-    left = min(tolerance, 0.01)
+def static_layer(exposure: Exposure, tolerance: float) -> Layer:
+    """A real depth, beyond which a dipole of the model's radius has little of its energy left."""
+    left, radius = min(tolerance, 0.01), exposure.radius
     first, depth = min(radius, 2 * exposure.cell_size), radius / left ** (1 / 3)
     sheets = int(1 + np.ceil(np.log(depth / first) / np.log(settings.STATIC_LAYER_GROWTH)))
     far = np.append(0, np.geomspace(first, depth, sheets))

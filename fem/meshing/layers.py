@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from fem.constants import C0
-from fem.meshing.domain import Domain, Medium
+from fem.meshing import settings
+from fem.meshing.domain import Domain, Medium, Wall
+from fem.meshing.layer_conductors import carries_direct_current, ends_of_open_lines
 from fem.meshing.layer_sizing import Exposure, automatic_layer, guide_cutoffs, static_layer, uniform_layer
 from fem.meshing.roles import PEC, Opening, Roles
 from fem.meshing.selectors import ON_PLANE
@@ -40,7 +42,11 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
     fronts = _fronts(roles, margin)
     if not fronts:
         return domain
-    layers = tuple(_size(domain, front, fronts, band, tolerance, metres, margin) for front in fronts)
+    currents = carries_direct_current(domain, [front.triangles for front in fronts])
+    layers = tuple(
+        _size(_exposure(domain, front, fronts, band, margin, current), front.opening, band, tolerance, metres)
+        for front, current in zip(fronts, currents, strict=True)
+    )
 
     # What continues a tag t has the tag t + offset.
     cell_offset = max(*domain.media, *(tag for group in mesh.regions for tag in group.tags), 0) + 1
@@ -64,6 +70,8 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
     outer_tags = set(mesh.triangle_tags[triangle_cells(mesh)[:, 1] < 0].tolist())
     walls = {tag: PEC for tag in added if tag in outer_tags}
     walls |= {tag: domain.walls[tag - offset] for tag in added if tag - offset in domain.walls}
+    # As metal, the sides around a line's two ports would face each other, and resonate.
+    walls |= {tag + offset: Wall("absorbing") for tag in ends_of_open_lines(domain, margin) if tag + offset in added}
     open_tags = {tag for opening in roles.openings for tag in opening.tags}
     walls |= dict.fromkeys(open_tags & outer_tags, PEC)
     regions = [
@@ -133,16 +141,10 @@ def _sphere(mesh: Mesh, opening: Opening, mask: BoolArray) -> Ball:
     return ball
 
 
-def _size(
-    domain: Domain,
-    front: _Front,
-    fronts: list[_Front],
-    band: tuple[float, float],
-    tolerance: float,
-    metres: float,
-    margin: float,
-) -> Layer:
-    mesh, boundary = domain.mesh, front.opening.boundary
+def _exposure(
+    domain: Domain, front: _Front, fronts: list[_Front], band: tuple[float, float], margin: float, has_current: bool
+) -> Exposure:
+    mesh = domain.mesh
     corners = mesh.points[mesh.triangles[front.triangles]]
     media = {tag: domain.media[tag] for tag in np.unique(mesh.cell_tags[triangle_cells(mesh)[front.triangles, 0]])}
     low, high = _wavenumbers(media, band) if band[1] else (0.0, 0.0)
@@ -154,20 +156,32 @@ def _size(
         if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
             cutoffs = guide_cutoffs(extent[0], extent[1], areas(corners).sum())
     cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
-    exposure = Exposure(
+    return Exposure(
         front.shape,
         (low, high),
         cutoffs,
         cell_size,
         margin,
+        float(np.ptp(mesh.points, axis=0).max()) / 2,
         _enclosure(mesh, front, fronts),
         _has_line(domain, front, margin),
+        has_current,
     )
-    if high == 0:
-        return static_layer(exposure, float(np.ptp(mesh.points, axis=0).max()) / 2, tolerance)
-    if boundary.thickness is None:
-        return automatic_layer(exposure, tolerance)
-    return uniform_layer(exposure, metres * boundary.thickness, complex(boundary.alpha, -boundary.beta))
+
+
+def _size(exposure: Exposure, opening: Opening, band: tuple[float, float], tolerance: float, metres: float) -> Layer:
+    boundary = opening.boundary
+    if band[1] == 0:
+        return static_layer(exposure, tolerance)
+    if boundary.thickness is not None:
+        return uniform_layer(exposure, metres * boundary.thickness, complex(boundary.alpha, -boundary.beta))
+    least = settings.LAYER_LEAST_SIZE / (2 * exposure.radius * exposure.wavenumbers[0]) * band[0]
+    if exposure.has_current and band[0] < least:
+        raise InputError(
+            f"{opening.key}: a line or a conducting medium runs into this pml, which cannot absorb its current below "
+            f"{1.05 * least:.2g} Hz. Start above that, or end it in a port."
+        )
+    return automatic_layer(exposure, tolerance)
 
 
 def _enclosure(mesh: Mesh, front: _Front, fronts: list[_Front]) -> tuple[float, float] | None:

@@ -26,6 +26,8 @@ LAYER_FIRST_STEP = 1.2  # the first sheet's most imaginary depth, in radians of 
 LAYER_FIRST_CELLS = 1.5  # the same, in sizes of the adjoining cells
 LAYER_GROWTH = 6.0  # the most by which the complex depth grows across a later sheet
 LAYER_GROWTH_ALONG_GUIDE = 2.8  # the same, in a guide or along a line
+LAYER_LEAST_SIZE = 1e-5  # k times the model's extent, if a current runs into the layer; deeper cells fail in rounding
+WIDE_BAND = 0.25  # of the highest frequency: a layer absorbs waves down to it, however small the model
 LAYER_SHEETS = (2, 6)  # the fewest and the most
 STATIC_LAYER_GROWTH = 5.0  # the same as LAYER_GROWTH, for a static field
 

@@ -16,7 +16,6 @@ import numpy as np
 from scipy import sparse
 
 from fem.elements.layout import Layout, Numbering
-from fem.elements.space import vertex_classes
 from fem.operators.form import Form
 from fem.operators.loads import load
 from fem.operators.maxwell import Maxwell
@@ -25,6 +24,7 @@ from fem.operators.walls import wall_weight
 from mesh_tools.arrays import Array, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.geometry import area_vectors
+from mesh_tools.topology import vertex_classes
 
 MOMENT_DEGREE = 6
 QUASI_STATIC = 1e-3  # |γ| times the width, below which a line's modes keep their shape, to within its square

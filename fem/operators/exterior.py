@@ -10,14 +10,13 @@ from typing import NoReturn
 import numpy as np
 
 from fem.constants import ETA0
-from fem.elements.space import vertex_classes
 from fem.meshing.domain import Domain, Wall
 from fem.operators.walls import wall_weight
 from mesh_tools.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.geometry import area_vectors
 from mesh_tools.measures import unit
-from mesh_tools.topology import find_rows
+from mesh_tools.topology import find_rows, vertex_classes
 
 ALIGNED = 1e-5  # the cosine or relative distance that counts as zero
 WORST_GROUND = 1e-3  # the surface impedance, over η₀, up to which a ground plane reflects as a perfect one

@@ -93,7 +93,7 @@ def _kinds(space: Space) -> list[_Kind]:
     return [kind for kind in kinds if np.any(kind.rows)]
 
 
-class _Greedy:
+class Greedy:
     def __init__(self, maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend) -> None:
         self.maxwell, self.feeds, self.wavenumbers, self.backend = maxwell, feeds, wavenumbers, backend
         self.basis = Subspace(maxwell.terms, keep_images=maxwell.space.size <= KEEP_IMAGES_UP_TO)
@@ -183,7 +183,7 @@ class _Greedy:
         return sizes.max(axis=1), side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
 
-def respond(
+def respond_in_band(
     maxwell: Maxwell,
     feeds: Sequence[Feed],
     wavenumbers: RealArray,
@@ -191,11 +191,11 @@ def respond(
     accuracy: float,
     most_steps: int | None = None,
 ) -> Response:
-    """The response at every wavenumber, to an absolute `accuracy` in S.
+    """The response at every wavenumber from one basis, to an absolute `accuracy` in S.
 
     Among dense resonances it settles for what `most_steps` give, and says so in its errors.
     """
-    greedy, rising = _Greedy(maxwell, feeds, wavenumbers, backend), np.argsort(wavenumbers)
+    greedy, rising = Greedy(maxwell, feeds, wavenumbers, backend), np.argsort(wavenumbers)
     driven, everything = len(greedy.driven), np.arange(len(wavenumbers))
     points = max(TRAINING_POINTS, maxwell.space.size // UNKNOWNS_PER_POINT)
     training = np.unique(rising[np.linspace(0, len(rising) - 1, points).round().astype(int)])
@@ -237,19 +237,3 @@ def respond(
         errors, moved = errors[training], moved.reshape(len(moved), -1, driven)[:, training].reshape(len(moved), -1)
         new = greedy.solve(training)
     raise SolveError('The fast sweep did not converge. Sweep a narrower band, or set sweep.method = "points".')
-
-
-def respond_at_each(
-    maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend, accuracy: float
-) -> Response:
-    """The same, with a factorisation and a full solve at every wavenumber. The solutions then form the basis."""
-    greedy, errors = _Greedy(maxwell, feeds, wavenumbers, backend), np.zeros(len(wavenumbers))
-    for index in range(len(wavenumbers)):
-        here = slice(index, index + 1)
-        single = respond(
-            maxwell, [replace(f, mix=f.mix[here]) for f in feeds], wavenumbers[here], backend, accuracy / 10
-        )
-        greedy.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
-        errors[index] = single.errors[0]
-    greedy.basis.drop_images()
-    return replace(greedy.solve(np.arange(len(wavenumbers))), errors=errors)

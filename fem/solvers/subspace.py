@@ -5,6 +5,7 @@ only a rough inverse, and a real basis keeps the small problem reciprocal and pa
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from fem.operators.form import product
 from fem.operators.maxwell import Term
@@ -114,6 +115,12 @@ class Subspace:
             if self._images:
                 self._images[index].append(images.T)
         return count
+
+    def append(self, other: "Subspace") -> None:
+        """Take in the vectors of another band's basis. No solution may draw on both: their products count as zero."""
+        self._vectors.append(other._vectors.used)
+        self.projected = [block_diag(*pair) for pair in zip(self.projected, other.projected, strict=True)]
+        self.static = np.concatenate([self.static, other.static])
 
     def drop_images(self) -> None:
         self._images = []

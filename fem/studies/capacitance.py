@@ -11,7 +11,6 @@ from fem.adaptivity.estimator import ErrorNorm, bar, shares
 from fem.constants import EPS0
 from fem.elements.geometry import Simplices
 from fem.elements.layout import Numbering
-from fem.elements.space import vertex_classes
 from fem.meshing import Domain, Wall, build_domain
 from fem.meshing.stretch import Plane
 from fem.model import CapacitanceStudy, Model
@@ -29,6 +28,7 @@ from mesh_tools.arrays import IntArray, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.geometry import edge_lengths
 from mesh_tools.lagrange import lattice
+from mesh_tools.topology import vertex_classes
 
 KEY = "capacitance.conductors"
 CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carries current has one potential

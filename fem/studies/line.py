@@ -39,7 +39,7 @@ class Line:
         self.model, self.asked, self.frequencies = model, asked, np.array(asked.frequencies)
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
-        band = (self.frequencies.min(), self.frequencies.max())
+        band = (self.frequencies.max(),) * 2  # the lowest would only deepen absorbing layers, which the face is not in
         domain = build_domain(self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed)
         face = domain.selections[0]
         walls = {tag: wall for tag, wall in domain.walls.items() if tag not in face}

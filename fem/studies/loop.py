@@ -124,6 +124,7 @@ class _Loop(Generic[R]):
         self.passes.append(Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started))
         if adaptation:
             _logger.info("%s: error %.2g, wanted %.2g", label, outcome.error, self.tolerance)
+            _logger.debug("causes: %s", {cause: f"{share:.1e}" for cause, share in (outcome.budget or {}).items()})
         if self.best is None or outcome.error < self.best[0].error:
             self.best = outcome, self.passes[-1], maxwell, adaptation
         return outcome

@@ -14,7 +14,8 @@ from fem.operators.maxwell import Maxwell
 from fem.results.run import Run
 from fem.results.sweep import Sweep
 from fem.results.units import format_frequency
-from fem.solvers.reduced import Response, respond, respond_at_each
+from fem.solvers.bands import respond, respond_at_each
+from fem.solvers.reduced import Response
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings

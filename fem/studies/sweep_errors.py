@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem.adaptivity.absorber_errors import absorber_error, response_slopes
+from fem.adaptivity.absorber_errors import absorber_error, response_slopes, steepest_decay
 from fem.adaptivity.estimator import MARGIN, FieldErrors, Shares, bar, shares
 from fem.adaptivity.response_errors import response_errors
 from fem.operators.absorber import in_layers
@@ -80,7 +80,9 @@ def sweep_errors(step: Step, ports: PortSet, solution: Solution, gain: RealArray
     }
     if maxwell.domain.layer_reflection:
         layers = errors.cells[in_layers(maxwell)].sum() / (errors.cells.sum() + np.finfo(float).tiny)
-        causes["absorber"] = absorber_error(response_slopes(maxwell, response), layers * errors.total.max(axis=1))
+        slopes = response_slopes(maxwell, response, step.accuracy)
+        steepest = steepest_decay(maxwell, response.wavenumbers)
+        causes["absorber"] = absorber_error(slopes, layers * errors.total.max(axis=1), steepest)
 
     # The goals: the frequencies that tell most of the volume, and those at which the ports and the sum are worst.
     elements, modes = gain * elements, gain * modes

@@ -58,6 +58,40 @@ def test_substrates_strips_and_walls_continue_and_a_port_continues_as_metal():
     assert areas == pytest.approx([2 * 2 * 7, 3 * 7, 2 * 28 + 2 * 12 + 3 * 2])
 
 
+SUBSTRATE, STRIP = Box((0, 0, 0), (4, 1, 5), material=Material(eps=4)), Rectangle((1, 1, 0), (3, 1, 5))
+AROUND = ["xmin", "xmax", "ymax"]
+
+
+@pytest.mark.parametrize(("sheets", "absorbing"), [([STRIP], 2 * (8 * 5 - 12)), ([], 0)], ids=["line", "apertures"])
+def test_only_the_ports_of_an_open_line_continue_as_absorbing_walls(sheets, absorbing):
+    ports = [Port("zmin"), Port("zmax")]
+    domain = meshed(BOX, SUBSTRATE, sheets=sheets, boundaries=[_uniform(AROUND)], ports=ports, band=BAND)
+    tags = [tag for tag, wall in domain.walls.items() if wall.kind == "absorbing"]
+    assert (area(domain, tags) if tags else 0) == pytest.approx(absorbing)
+
+
+@pytest.mark.parametrize(
+    ("solids", "sheets", "on", "deep"),
+    [
+        ([], [], "outer", 0),
+        ([SUBSTRATE], [Rectangle((1, 1, 1), (3, 1, 4))], [*AROUND, "zmin", "zmax"], 0),
+        ([SUBSTRATE], [STRIP], [*AROUND, "zmin", "zmax"], 2),
+        ([], [STRIP], "outer", 6),
+        ([], [], ["xmin", "xmax", "zmin", "zmax"], 4),
+        ([Box((0, 0, 0), (4, 1, 5), material=Material(sigma=1))], [], "outer", 6),
+    ],
+    ids=["free space", "patch", "line over ground", "lone wire", "two plates", "earth"],
+)
+def test_only_layers_that_carry_a_current_are_deep_enough_for_the_longest_wave(solids, sheets, on, deep):
+    domain = meshed(BOX, *solids, sheets=sheets, boundaries=[Boundary(on, "pml")], band=(1e7, 1e10))
+    assert sum(layer.complex_depths[-1].real > C0 / 1e7 / 4 for layer in domain.stretch.layers) == deep
+
+
+def test_a_line_into_a_layer_is_refused_near_dc():
+    with pytest.raises(InputError, match=r"boundaries\[1\].*below 1e\+05 Hz.*port"):
+        meshed(BOX, sheets=[STRIP], boundaries=[Boundary("zmax", "pml")], band=(1, 1e9))
+
+
 def test_a_ground_plane_over_a_cavity_runs_into_the_layer():
     walls = [_uniform(["xmin", "xmax", "ymin", "ymax", "zmax"])]
     domain = meshed(BOX, Box((1, 1, -1), (3, 2, 0)), boundaries=walls, band=BAND)

@@ -1,0 +1,70 @@
+"""Shares a sweep's frequencies among bases: one for all, one for each decade of an open model, or a solve for each."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fem.operators.maxwell import Maxwell
+from fem.solvers.backend import Backend
+from fem.solvers.reduced import Feed, Greedy, Response, respond_in_band
+from fem.solvers.subspace import real_directions
+from mesh_tools.arrays import IntArray, RealArray
+
+BAND_RATIO = 12.0  # of an open model's frequencies that one factorisation serves
+FEW_MODES = 15.0  # k times the deepest layer's complex depth, below which one band reaches DC
+
+
+def _at(feeds: Sequence[Feed], frequencies: IntArray | slice) -> list[Feed]:
+    return [replace(feed, mix=feed.mix[frequencies]) for feed in feeds]
+
+
+def _bands(maxwell: Maxwell, wavenumbers: RealArray) -> list[IntArray]:
+    """A layer's modes crowd toward DC, so that a factorisation serves only a ratio of frequencies."""
+    stretch, bands, left = maxwell.domain.stretch, [], np.arange(len(wavenumbers))
+    depth = max(abs(layer.complex_depths[-1]) for layer in stretch.layers) if stretch else 0.0
+    while (top := wavenumbers[left].max()) * depth > FEW_MODES and top > 2 * BAND_RATIO * wavenumbers.min():
+        inside = wavenumbers[left] > top / BAND_RATIO
+        bands.append(left[inside])
+        left = left[~inside]
+    return [*bands, left]
+
+
+def respond(
+    maxwell: Maxwell,
+    feeds: Sequence[Feed],
+    wavenumbers: RealArray,
+    backend: Backend,
+    accuracy: float,
+    most_steps: int | None = None,
+) -> Response:
+    """The response at every wavenumber, to an absolute `accuracy` in S."""
+    bands = _bands(maxwell, wavenumbers)
+    parts = [respond_in_band(maxwell, _at(feeds, b), wavenumbers[b], backend, accuracy, most_steps) for b in bands]
+    if len(parts) == 1:
+        return parts[0]
+    ends, basis = np.cumsum([part.basis.size for part in parts]), parts[0].basis
+    coefficients = np.zeros((len(wavenumbers), ends[-1], parts[0].coefficients.shape[2]), complex)
+    for band, part, end in zip(bands, parts, ends, strict=True):
+        coefficients[band, end - part.basis.size : end] = part.coefficients
+    for part in parts[1:]:
+        basis.append(part.basis)
+    order = np.argsort(np.concatenate(bands))
+    voltages, currents, errors = (
+        np.concatenate([getattr(part, name) for part in parts])[order] for name in ("voltages", "currents", "errors")
+    )
+    return Response(basis, wavenumbers, coefficients, voltages, currents, errors)
+
+
+def respond_at_each(
+    maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend, accuracy: float
+) -> Response:
+    """The same, with a factorisation and a full solve at every wavenumber. The solutions then form the basis."""
+    greedy, errors = Greedy(maxwell, feeds, wavenumbers, backend), np.zeros(len(wavenumbers))
+    for index in range(len(wavenumbers)):
+        here = slice(index, index + 1)
+        single = respond_in_band(maxwell, _at(feeds, here), wavenumbers[here], backend, accuracy / 10)
+        greedy.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
+        errors[index] = single.errors[0]
+    greedy.basis.drop_images()
+    return replace(greedy.solve(np.arange(len(wavenumbers))), errors=errors)
