@@ -15,9 +15,12 @@ import numpy as np
 from numpy.random import Generator
 
 import fem
+from fem.constants import ETA0
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import exact
+import exact_losses
+from open import open_models
 
 MOST_UNKNOWNS = 40_000  # a run that stops there still has to give an honest bar
 ROUNDING = 1e-11  # smaller errors are the references' own
@@ -29,6 +32,11 @@ Trial = Callable[..., tuple[Any, Any]]
 def resonances(model: fem.Model, wavenumbers: Any, **options: Any) -> tuple[Any, Any]:
     modes = fem.eigenmodes(model, len(wavenumbers), **options)
     return abs(modes.frequency / exact.hertz(wavenumbers) - 1), modes.error
+
+
+def qualities(model: fem.Model, wavenumbers: Any, count: int, **options: Any) -> tuple[Any, Any]:
+    modes = fem.eigenmodes(model, count, **options)
+    return exact_losses.q_errors(modes, wavenumbers), modes.q_error
 
 
 def line(model: fem.Model, on: str, frequencies: Any, gamma: Any, **options: Any) -> tuple[Any, Any]:
@@ -131,6 +139,42 @@ def strip_impedance(random: Generator) -> Trial:
     )
 
 
+def layer_q(random: Generator) -> Trial:
+    (a, b), eps = random.uniform(10, 25, 2), random.uniform(2, 10) * (1 - 1j * 10 ** random.uniform(-5, -1))
+    layers = [(random.uniform(2, 8), eps, 1), (random.uniform(4, 12), 1, 1)]
+    return partial(qualities, exact.stack(a, b, layers), exact.stack_modes(a, b, layers, 6), 4)
+
+
+def lid_q(random: Generator) -> Trial:
+    (a, b, height), sigma = random.uniform(10, 25, 3), 10 ** random.uniform(3, 8)
+    layers, lid = [(height, 1, 1)], exact_losses.walls(sigma, "zmax")
+    modes = exact.stack_modes(a, b, layers, 6, lambda k: exact.surface_impedance(k * exact.hertz(1), sigma) / ETA0)
+    return partial(qualities, exact.stack(a, b, layers, boundaries=lid), modes, 2)
+
+
+def cylinder_q(random: Generator) -> Trial:
+    height, sigma = random.uniform(8, 25), 1e10  # so that a perturbation gives Q to 1e-5
+    model = exact.model(exact.rod(10, height), boundaries=exact_losses.walls(sigma))
+    return partial(qualities, model, exact_losses.cylinder_modes(10, height, sigma, 20), random.integers(1, 13))
+
+
+def notch_q(random: Generator, depth: float = 1) -> Trial:
+    sides = random.uniform(10, 20, 2)
+    shape = (*sides, sides * random.uniform(0.3, 0.6, 2) * [1, depth], 10 ** random.uniform(5, 8))
+    return partial(qualities, exact_losses.notched(*shape), exact_losses.notched_mode(*shape), 1)
+
+
+def fin_q(random: Generator) -> Trial:
+    return notch_q(random, 0)
+
+
+def open_sphere_q(random: Generator) -> Trial:
+    eps = random.uniform(20, 80)
+    k = np.array([open_models.sphere_resonance(eps, 1, True, 3.05 / np.sqrt(eps))]) / 5
+    model = open_models.quarter_sphere(fem.Material(eps=eps), 5, random.uniform(8, 12))
+    return partial(qualities, model, k, 1, near=exact.hertz(k)[0])
+
+
 # Each family, and the exponents of ten between which its tolerance is drawn.
 FAMILIES: dict[Callable[[Generator], Trial], tuple[float, float]] = {
     box: (-6, -2),
@@ -148,6 +192,12 @@ FAMILIES: dict[Callable[[Generator], Trial], tuple[float, float]] = {
     stripline: (-3, -1.5),
     coax_impedance: (-6, -2),
     strip_impedance: (-5, -2),
+    layer_q: (-5, -2),
+    lid_q: (-5, -2),
+    cylinder_q: (-4, -2),
+    notch_q: (-5, -2),
+    fin_q: (-4, -2),
+    open_sphere_q: (-3.5, -2),
 }
 
 
@@ -164,7 +214,7 @@ def plot(found: dict[str, Any], path: Path) -> None:
     axes, ends = figure.subplots(), np.array([ROUNDING, 0.1])
     axes.fill_between(ends, ends, 10 * ends, color="0.9", label="1 to 10 times the error")
     for index, (name, (errors, bars)) in enumerate(found.items()):
-        axes.loglog(errors, bars, "o^"[index // 10], markersize=4, label=name)
+        axes.loglog(errors, bars, "o^s"[index // 10], markersize=4, label=name)
     axes.set(xlabel="True error", ylabel="Error bar", xlim=ends, ylim=ends)
     axes.legend(fontsize="small")
     figure.savefig(path, dpi=130)

@@ -99,10 +99,15 @@ class Form:
 
     def cell_energies(self, vectors: Array) -> RealArray:
         """(simplices, columns): each cell's share of |xᴴ A x| for every column x."""
+        return abs(self.cell_squares(vectors, conjugate=True))
+
+    def cell_squares(self, vectors: Array, *, conjugate: bool = False) -> Array:
+        """(simplices, columns): each cell's share of xᵀ A x for every column x."""
         source = padded(vectors)
-        shares = np.zeros((len(self.layout.orders), vectors.shape[1]))
+        shares = np.zeros((len(self.layout.orders), vectors.shape[1]), complex if self.is_complex else source.dtype)
         for part in self.parts:
-            shares[part.cells] = abs(np.einsum("cir,cir->cr", source[part.test.unknowns].conj(), part.apply(source)))
+            local = source[part.test.unknowns]
+            shares[part.cells] = np.einsum("cir,cir->cr", local.conj() if conjugate else local, part.apply(source))
         return self.layout.team.sum(shares)
 
 

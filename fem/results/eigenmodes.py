@@ -14,7 +14,7 @@ from mesh_tools.errors import InputError
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Mode:
-    """One resonance: frequency in Hz, Q (infinite if lossless) and the relative error.
+    """One resonance: frequency in Hz, Q (infinite if lossless), and the relative error of each.
 
     Its fields take points (..., 3) in the model's units and return the same shape, with NaN outside the model.
     """
@@ -22,6 +22,7 @@ class Mode:
     frequency: float
     q: float
     error: float | None
+    q_error: float | None = None
     field: Field | None = field(default=None, repr=False)
 
     def e_field(self, points: ArrayLike) -> ComplexArray:
@@ -51,13 +52,15 @@ class Eigenmodes(Result):
 
     frequency[mode]: the real part, in Hz.
     q[mode]: infinite if lossless.
-    error[mode]: relative; None without adaptivity.
+    error[mode]: of the frequency, relative; None without adaptivity.
+    q_error[mode]: the same of Q; 0 if lossless. It is not held to the tolerance.
     """
 
     key = "eigenmodes"
     frequency: RealArray
     q: RealArray
     error: RealArray | None
+    q_error: RealArray | None = None
     fields: Sequence[Field] = ()
 
     def __len__(self) -> int:
@@ -68,6 +71,7 @@ class Eigenmodes(Result):
             frequency=float(self.frequency[index]),
             q=float(self.q[index]),
             error=None if self.error is None else float(self.error[index]),
+            q_error=None if self.q_error is None else float(self.q_error[index]),
             field=self.fields[index] if len(self.fields) else None,
         )
 

@@ -27,7 +27,7 @@ class _Entry(NamedTuple):
 _REAL, _REALS, _NAMES = _Entry(float), _Entry(float, 1), _Entry(str, 1)
 _COMPLEX_TABLE = _Entry(complex, 2)
 _LAYOUTS: dict[type[Result], dict[str, _Entry]] = {
-    Eigenmodes: {"frequency": _REALS, "q": _Entry(float, 1, np.inf), "error": _REALS},
+    Eigenmodes: {"frequency": _REALS, "q": _Entry(float, 1, np.inf), "error": _REALS, "q_error": _REALS},
     LineModes: {
         "frequency": _REALS,
         "gamma": _COMPLEX_TABLE,
@@ -156,7 +156,7 @@ def _decode(value: Any, entry: _Entry) -> Any:
 
 def _decode_study(kind: type[Result], study: Mapping[str, Any]) -> Result:
     values = {
-        name: None if name == "error" and study[name] is None else _decode(study[name], entry)
+        name: None if name.endswith("error") and study.get(name) is None else _decode(study[name], entry)
         for name, entry in _LAYOUTS[kind].items()
     }
     stored = study["run"]

@@ -110,10 +110,14 @@ def tabulate(result: Result) -> Table:
 def _eigenmodes(result: Eigenmodes) -> Table:
     unit, size = frequency_unit(result.frequency)
     rows = [
-        [str(number), f"{mode.frequency / size:#.8g}", _quality(mode.q), format_error(mode.error)]
+        [str(number), f"{mode.frequency / size:#.8g}", format_error(mode.error), _quality(mode.q)]
         for number, mode in enumerate(result, 1)
     ]
-    return Table("Eigenmodes", ["Mode", f"Frequency ({unit})", "Q", "Relative error"], rows)
+    heads = ["Mode", f"Frequency ({unit})", "Relative error", "Q"]
+    if result.q_error is not None and np.isfinite(result.q).any():
+        heads.append("Q's relative error")
+        rows = [[*row, format_error(error)] for row, error in zip(rows, result.q_error, strict=True)]
+    return Table("Eigenmodes", heads, rows)
 
 
 def _quality(q: float) -> str:

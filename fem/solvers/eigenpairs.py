@@ -21,6 +21,7 @@ from mesh_tools.errors import InputError
 MOST_ITERATIONS = 200
 WIDE_GAP = 1.05  # a ratio of eigenvalues that leaves room for a shift between them
 ROUGHLY = 3e-2  # the error in an eigenvalue at which a gap can be told
+NEIGHBOURLY = 100.0  # times the accuracy: about three times the tolerance
 SAME_FREQUENCY = 1e-3  # modes this close share one linearisation, which keeps degenerate ones apart
 
 
@@ -227,8 +228,12 @@ def cavity_modes(
     gap = _gap(np.sort(values), count)
     if len(maxwell.terms) > 2 or any(term.form.is_complex for term in maxwell.terms):
         solver.basis.restart(vectors)
-        wavenumbers, vectors, errors = solver.lossy(np.sort(np.sqrt(values[:count])) + 0j, target)
-        wanted = slice(0, count)
+        # A neighbour that the mesh cannot tell from a wanted mode shares in that mode's loss.
+        close = abs(np.sqrt(values / values[:count, None]) - 1).min(axis=0) <= NEIGHBOURLY * accuracy
+        followed = np.flatnonzero(close)[-1] + 1
+        wavenumbers, vectors, errors = solver.lossy(np.sort(np.sqrt(values[:followed])) + 0j, target)
+        first = int(_nearest(wavenumbers**2, target, count).min())
+        wanted = slice(first, first + count)
     else:
         kept = np.flatnonzero((np.arange(len(values)) < count) | (errors < ROUGHLY))
         kept = kept[np.argsort(values[kept], kind="stable")]

@@ -1,6 +1,7 @@
 """Resonances: the k and E that solve ∇ × μ⁻¹ ∇ × E = k² ε E."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from fem.adaptivity.absorber_errors import open_mode_errors
 from fem.adaptivity.estimator import FieldErrors, bar, shares, sorted_bars
+from fem.adaptivity.quality_errors import quality_errors
 from fem.constants import C0, EPS0
 from fem.meshing import Domain, build_domain, lowest_resonance_guess
 from fem.model import EigenmodesStudy, Model
@@ -27,6 +29,13 @@ from mesh_tools.errors import InputError
 def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **options: Unpack[Options]) -> Eigenmodes:
     """The `count` lowest resonances, or those nearest to the frequency `near`. Each mode's field stores one joule."""
     return run_study(Resonances(model, EigenmodesStudy(count=count, near=near)), Settings.of(options))
+
+
+def _nearly_real(maxwell: Maxwell, pairs: Eigenpairs) -> Eigenpairs:
+    if not np.iscomplexobj(pairs.vectors):
+        return pairs
+    squares = np.einsum("ij,ij->j", pairs.vectors, maxwell.terms[1].form @ pairs.vectors)
+    return replace(pairs, vectors=pairs.vectors * np.exp(-0.5j * np.angle(squares)))
 
 
 class Resonances:
@@ -64,9 +73,9 @@ class Resonances:
         return pairs
 
     def solve(self, step: Step) -> Outcome[Eigenmodes]:
-        maxwell, pairs = step.maxwell, self.pairs(step)
+        maxwell, pairs = step.maxwell, _nearly_real(step.maxwell, self.pairs(step))
         if step.layering is None:
-            return Outcome(partial(self._result, maxwell, pairs, None))
+            return Outcome(partial(self._result, maxwell, pairs, None, None))
         wavenumbers, vectors = real_if_possible(pairs.wavenumbers), pairs.vectors
         estimator = FieldErrors(maxwell, step.layering, step.backend, wavenumbers.real.min())
         residuals = [apply_terms(maxwell.tested_by(norm.numbering), wavenumbers, vectors) for norm in estimator.norms]
@@ -89,20 +98,26 @@ class Resonances:
         nearest = wavenumbers.real.clip(*wavenumbers.real[pairs.wanted][[0, -1]])
         relevant = np.maximum(elements - abs(wavenumbers.real / nearest - 1), 0)
         gains = estimator.last_gains(vectors, wavenumbers) / slope
+        q_bars = np.zeros(len(own))
+        if np.iscomplexobj(wavenumbers):
+            # A real field means one loss tangent throughout, which gives Q whatever the iteration leaves.
+            others = pairs.errors * np.iscomplexobj(vectors) + budget.get("absorber", 0) + 1e-15
+            q_bars = quality_errors(estimator, step.layering.exponents, wavenumbers, vectors, errors, own, others)
         return Outcome(
-            partial(self._result, maxwell, pairs, bars),
+            partial(self._result, maxwell, pairs, bars, q_bars[pairs.wanted]),
             bars,
             {cause: part[pairs.wanted].max() for cause, part in budget.items()},
             shares(magnetic + electric, gains, relevant),
         )
 
-    def _result(self, maxwell: Maxwell, pairs: Eigenpairs, bars: RealArray | None, run: Run) -> Eigenmodes:
+    def _result(
+        self, maxwell: Maxwell, pairs: Eigenpairs, bars: RealArray | None, q_bars: RealArray | None, run: Run
+    ) -> Eigenmodes:
         wavenumbers, vectors = pairs.wavenumbers[pairs.wanted] + 0j, pairs.vectors[:, pairs.wanted]
         lossy = abs(wavenumbers.imag) > 1e-13 * wavenumbers.real
         q = np.divide(wavenumbers.real, 2 * wavenumbers.imag, out=np.full(self.count, np.inf), where=lossy)
-        images = maxwell.terms[1].form @ vectors
-        energies = EPS0 / 2 * np.einsum("ij,ij->j", vectors.conj(), images).real
-        phases = np.exp(-0.5j * np.angle(np.einsum("ij,ij->j", vectors, images)))  # so that E is nearly real
-        vectors = vectors * phases / np.sqrt(abs(energies))
+        energies = EPS0 / 2 * np.einsum("ij,ij->j", vectors.conj(), maxwell.terms[1].form @ vectors).real
+        vectors = vectors / np.sqrt(abs(energies)) + 0j
         fields: Sequence = [field_of(maxwell, x, k, self.model) for x, k in zip(vectors.T, wavenumbers, strict=True)]
-        return Eigenmodes(frequency=wavenumbers.real * C0 / (2 * np.pi), q=q, error=bars, run=run, fields=fields)
+        frequency, q_error = wavenumbers.real * C0 / (2 * np.pi), None if q_bars is None else np.where(lossy, q_bars, 0)
+        return Eigenmodes(frequency=frequency, q=q, error=bars, q_error=q_error, run=run, fields=fields)

@@ -38,7 +38,8 @@ def test_a_format_1_file_still_loads():
 @pytest.mark.parametrize("adapted", [True, False])
 def test_results_load_again_without_their_fields(tmp_path, adapted):
     for result in samples.one_of_each():
-        result = result if adapted else replace(result, error=None, run=replace(result.run, converged=None))
+        no_bars = {field.name: None for field in fields(result) if field.name.endswith("error")}
+        result = result if adapted else replace(result, **no_bars, run=replace(result.run, converged=None))
         result.write_json(tmp_path / "result.json")
         assert_same(fem.load_result(tmp_path)[result.key], result)
     samples.box_modes().write_json(tmp_path / "result.json")
