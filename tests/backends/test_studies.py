@@ -14,7 +14,7 @@ import fem
 from fem.operators.system import System
 from fem.solvers import memory
 from fem.solvers.backend import SolveError, TooLargeError
-from fem.solvers.petsc import library
+from fem.solvers.petsc import runtime
 
 CASE = """
 units = "mm"
@@ -150,7 +150,7 @@ def test_petsc_options_reach_petsc_and_last_for_one_study(caplog):
     sweep = through("petsc-direct", petsc_options="-pc_type lu -pc_factor_mat_solver_type petsc -ksp_tpye cg")
     assert sweep.s[0, 1, 0] == pytest.approx(guide_transmission(10e9), abs=1e-3)
     assert "did not use -ksp_tpye" in caplog.text
-    assert not library.petsc().Options().hasName("ksp_converged_reason")
+    assert not runtime.petsc().Options().hasName("ksp_converged_reason")
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_a_petsc_that_cannot_serve_is_refused_with_the_cure(module, words, monke
     monkeypatch.setitem(sys.modules, "mpi4py", types.SimpleNamespace(MPI=None))
     monkeypatch.setitem(sys.modules, "petsc4py", module)
     with pytest.raises(fem.InputError, match=f"{words}.*petsc-prebuilt"):
-        library.petsc.__wrapped__()
+        runtime.petsc.__wrapped__()
 
 
 def test_the_band_in_the_result_is_far_below_the_size(tmp_path):

@@ -13,8 +13,8 @@ from fem.solvers.banded import BandedBackend
 from fem.solvers.columns import Operator
 from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import solve_columns
-from fem.solvers.petsc.library import Options, petsc
 from fem.solvers.petsc.rows import Rows, in_pairs, sparse_matrix
+from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
 
 RESIDUAL_LIMIT = 1e-6

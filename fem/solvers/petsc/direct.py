@@ -16,8 +16,8 @@ from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import SMALLER, require_memory, solver_memory
 from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import solve_columns
-from fem.solvers.petsc.library import INSTALL, Options, petsc
 from fem.solvers.petsc.rows import Rows, scaled_inverse
+from fem.solvers.petsc.runtime import INSTALL, Options, petsc
 from mesh_tools.arrays import Array, IntArray
 from mesh_tools.errors import InputError
 

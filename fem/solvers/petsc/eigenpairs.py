@@ -8,8 +8,8 @@ import numpy as np
 
 from fem.solvers.backend import ShiftedProblem
 from fem.solvers.petsc.ksp import Shell
-from fem.solvers.petsc.library import Options, petsc, slepc
 from fem.solvers.petsc.rows import Rows
+from fem.solvers.petsc.runtime import Options, petsc, slepc
 from mesh_tools.arrays import Array
 
 MOST_RESTARTS = 30

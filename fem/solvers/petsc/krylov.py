@@ -17,8 +17,8 @@ from fem.solvers.memory import SMALLER, require_memory
 from fem.solvers.petsc.direct import PetscDirectBackend
 from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import Shell, require_convergence, solve_columns
-from fem.solvers.petsc.library import Options, petsc
 from fem.solvers.petsc.rows import Rows, scaled_inverse
+from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
 
 MATRIX_BYTES = 4000  # per unknown, to assemble the whole matrix for a preconditioner of PETSc's own

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator, by_parts
-from fem.solvers.petsc.library import Options, petsc
 from fem.solvers.petsc.rows import Rows
+from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
 
 

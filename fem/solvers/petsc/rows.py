@@ -10,7 +10,7 @@ from fem.operators.system import System
 from fem.parallel import Team
 from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator, ScaledInverse
-from fem.solvers.petsc.library import petsc
+from fem.solvers.petsc.runtime import petsc
 from mesh_tools.arrays import Array, IntArray, RealArray
 
 LARGEST_RESIDUAL = 0.1  # with more, a study's own corrections may stall, and seem to have converged
