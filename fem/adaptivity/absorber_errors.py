@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem.adaptivity.estimator import FieldErrors, bar
+from fem.adaptivity.estimator import bar
 from fem.adaptivity.refinement import Adaptation
 from fem.adaptivity.response_errors import spanning_columns
 from fem.operators.absorber import depth_slope, in_layers
 from fem.operators.form import product, side_by_side
-from fem.operators.maxwell import Maxwell, apply_terms
+from fem.operators.maxwell import Maxwell, apply_terms, wavenumber_slopes
 from fem.solvers.reduced import Response, energy_roots
 from mesh_tools.arrays import Array, RealArray
 
@@ -55,13 +55,12 @@ def response_slopes(maxwell: Maxwell, response: Response, accuracy: float) -> Re
 
 
 def open_mode_errors(
-    estimator: FieldErrors, wavenumbers: Array, vectors: Array, errors: Sequence[Array]
+    maxwell: Maxwell, wavenumbers: Array, vectors: Array, energies: Sequence[RealArray]
 ) -> dict[str, RealArray]:
     """The relative error in complex resonances, δk = −xᵀ δA x / xᵀ A′(k) x, from the elements and from the layers."""
-    maxwell, layer = estimator.maxwell, in_layers(estimator.maxwell)
-    above, below = (apply_terms(maxwell.terms[1:], wavenumbers * (1 + step), vectors) for step in (1e-4, -1e-4))
-    slope = abs((vectors * (above - below)).sum(axis=0)) / 2e-4
-    magnetic, electric = (part / slope for part in estimator.energies(errors))
+    layer = in_layers(maxwell)
+    slope = abs(wavenumber_slopes(maxwell, wavenumbers, vectors))
+    magnetic, electric = (part / slope for part in energies)
     layers = (magnetic + electric)[layer].sum(axis=0)
     inside = bar((magnetic - electric)[~layer].sum(axis=0), (magnetic + electric)[~layer].sum(axis=0))
     found = {"elements": inside + layers}

@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from fem.adaptivity.estimator import FieldErrors, bar
 from fem.adaptivity.goal_errors import LAYER_DOUBT
 from fem.operators.absorber import in_layers
-from fem.operators.maxwell import Maxwell, apply_terms
+from fem.operators.maxwell import Maxwell, wavenumber_slopes
 from fem.operators.walls import LOSSY_KINDS, is_metal, wall_weight
 from mesh_tools.arrays import Array, ComplexArray, RealArray
 
@@ -69,22 +69,22 @@ def quality_errors(
     wavenumbers: ComplexArray,
     vectors: Array,
     errors: Sequence[Array],
+    energies: Sequence[RealArray],
     bars: RealArray,
     others: RealArray,
 ) -> RealArray:
-    """`exponents` are the vertices' λ, and `bars` the relative errors of the frequencies.
+    """`exponents` are the vertices' λ, `energies` those of `errors`, and `bars` the frequencies' relative errors.
 
     `others` is the relative error in the complex k from the solver and the layers' depth.
     """
     maxwell, layer = estimator.maxwell, in_layers(estimator.maxwell)
-    above, below = (apply_terms(maxwell.terms[1:], wavenumbers * (1 + step), vectors) for step in (1e-4, -1e-4))
-    slopes = (vectors * (above - below)).sum(axis=0) / 2e-4
+    slopes = wavenumber_slopes(maxwell, wavenumbers, vectors)
     magnetic, electric = (
         norm.form.cell_squares(part) * estimator.factors[:, None] / slopes
         for norm, part in zip(estimator.norms, errors, strict=True)
     )
     electric = electric * np.exp(-1j * np.angle(maxwell.permittivity.trace(axis1=1, axis2=2)))[:, None]
-    sizes = [part / abs(slopes) for part in estimator.energies(errors)]
+    sizes = [part / abs(slopes) for part in energies]
     walls = (sizes[0] * _unseen_currents(maxwell, wavenumbers)).sum(axis=0)
     parts = abs(magnetic.imag) + abs(electric.imag)
     inside = bar((magnetic - electric)[~layer].imag.sum(axis=0), parts[~layer].sum(axis=0))

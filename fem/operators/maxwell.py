@@ -158,3 +158,9 @@ def apply_terms(terms: list[Term], wavenumbers: Array, vectors: Array) -> Array:
     for term in terms:
         total = total + real_if_possible(np.array([term.weight(k) for k in wavenumbers])) * (term.form @ vectors)
     return total
+
+
+def wavenumber_slopes(maxwell: Maxwell, wavenumbers: Array, vectors: Array) -> Array:
+    """xᵀ k A′(k) x, with one wavenumber for each column."""
+    above, below = (apply_terms(maxwell.terms[1:], wavenumbers * (1 + step), vectors) for step in (1e-4, -1e-4))
+    return (vectors * (above - below)).sum(axis=0) / 2e-4

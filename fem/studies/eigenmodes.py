@@ -80,9 +80,10 @@ class Resonances:
         estimator = FieldErrors(maxwell, step.layering, step.backend, wavenumbers.real.min())
         residuals = [apply_terms(maxwell.tested_by(norm.numbering), wavenumbers, vectors) for norm in estimator.norms]
         errors = estimator.errors(residuals, wavenumbers)
+        energies = estimator.energies(errors)
         # δk = −rᵀ A⁻¹ r / xᵀ A′ x, in which the rotational and the gradient part have opposite signs.
         slope = 2 * abs(wavenumbers**2 * np.einsum("ij,ij->j", vectors, maxwell.terms[1].form @ vectors))
-        magnetic, electric = (part / slope for part in estimator.energies(errors))
+        magnetic, electric = (part / slope for part in energies)
         elements = bar((magnetic - electric).sum(axis=0), (magnetic + electric).sum(axis=0))
         budget = {
             "elements": elements,
@@ -90,7 +91,7 @@ class Resonances:
             "solver": pairs.errors,
         }
         if is_open(maxwell.domain):
-            budget |= open_mode_errors(estimator, wavenumbers, vectors, errors)
+            budget |= open_mode_errors(maxwell, wavenumbers, vectors, energies)
             elements = budget["elements"]
         own = np.sum(list(budget.values()), axis=0) + 1e-13
         bars = (sorted_bars(wavenumbers.real, own * wavenumbers.real) / wavenumbers.real)[pairs.wanted]
@@ -102,7 +103,9 @@ class Resonances:
         if np.iscomplexobj(wavenumbers):
             # A real field means one loss tangent throughout, which gives Q whatever the iteration leaves.
             others = pairs.errors * np.iscomplexobj(vectors) + budget.get("absorber", 0) + 1e-15
-            q_bars = quality_errors(estimator, step.layering.exponents, wavenumbers, vectors, errors, own, others)
+            q_bars = quality_errors(
+                estimator, step.layering.exponents, wavenumbers, vectors, errors, energies, own, others
+            )
         return Outcome(
             partial(self._result, maxwell, pairs, bars, q_bars[pairs.wanted]),
             bars,
