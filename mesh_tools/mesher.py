@@ -11,9 +11,10 @@ from mesh_tools.generation import CadMesh, MeshingError, Sizes, triangulate
 from mesh_tools.geometry import edge_lengths, signed_volumes
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
-from mesh_tools.polishing import FEW_CELLS, load_optimiser_meanwhile, polish
+from mesh_tools.metric import SizeField
+from mesh_tools.polishing import FEW_CELLS, load_optimiser_meanwhile, polish, stretch
 from mesh_tools.projection import Shapes, curved_shapes
-from mesh_tools.sizing import FeatureRule, curvature_sources, feature_sources
+from mesh_tools.sizing import FeatureRule, curvature_sources, feature_sizes
 from mesh_tools.subdivision import split_edges
 from mesh_tools.topology import find_rows, local_entities
 from mesh_tools.untangling import untangle
@@ -52,16 +53,19 @@ def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
     coarse = {volume: max(size, _SURVEY_SIZE) for volume, size in plan.sizes.items()}
     cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, np.empty((0, 4)), plan.stretch))
     largest = min(max(plan.sizes.values()), float(np.ptp(cad.mesh.points, axis=0).max()))
-    features = feature_sources(cad, shapes, plan.conditions(cad.mesh), plan.features, largest)
-    sources = np.concatenate([features, curvature_sources(cad, shapes)])
-    if max(len(cad.mesh.cells), 4 * len(features)) >= FEW_CELLS:
+    features = feature_sizes(cad, shapes, plan.conditions(cad.mesh), plan.features, largest)
+    field = SizeField(*features, plan.growth, plan.features.stretch)
+    sources = np.concatenate([field.isotropic_sources(largest), curvature_sources(cad, shapes)])
+    is_stretched = True
+    if is_stretched or max(len(cad.mesh.cells), 4 * len(sources)) >= FEW_CELLS:
         load_optimiser_meanwhile()
     if coarse != plan.sizes or len(sources):
         cad, sizes = _triangulate(gmsh, replace(sizes, volumes=plan.sizes, sources=sources))
 
     best, best_ratio = None, _AT_TANGENCY
     for attempt in range(_ATTEMPTS):
-        curved, ratios = _curve(polish(gmsh, cad, shapes), shapes, plan)
+        polished = stretch(cad, shapes, field, plan.sizes) if is_stretched else polish(gmsh, cad, shapes)
+        curved, ratios = _curve(polished, shapes, plan)
         if min(ratios.min(), plan.least_jacobian) >= best_ratio:
             best, best_ratio = curved, min(ratios.min(), plan.least_jacobian)
         if best is not None and attempt > 0 and ratios.min() < plan.least_jacobian:

@@ -1,13 +1,19 @@
 """Optimising a fresh Delaunay mesh without disturbing what lies on curved shapes."""
 
 import threading
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.generation import CadMesh, optimise_in_gmsh
 from mesh_tools.geometry import radius_ratios
 from mesh_tools.gmsh_session import Gmsh
+from mesh_tools.mesh import Mesh
+from mesh_tools.metric import SizeField
 from mesh_tools.projection import Shapes
+from mesh_tools.sizing import curvature_sources
 from mesh_tools.topology import find_rows, local_entities
 
 # Loading the compiled optimiser takes longer than it can save on a mesh this small, or this good.
@@ -23,12 +29,43 @@ def polish(gmsh: Gmsh, cad: CadMesh, shapes: Shapes) -> CadMesh:
         return swapped
     from mesh_tools.improvement import improve
 
-    mesh = cad.mesh
-    arcs = cad.segments[np.isin(cad.segment_tags, list(shapes.curves))]
-    beside_arcs = (find_rows(arcs, mesh.triangles[:, local_entities(3, 2)].reshape(-1, 2)) >= 0).reshape(-1, 3)
-    frozen = {*shapes.faces, *mesh.triangle_tags[beside_arcs.any(axis=1)].tolist()}
-    improved = improve(mesh, effort="fast", frozen_tags=frozen)
+    frozen = np.unique(cad.mesh.triangle_tags[_bent(cad, shapes)]).tolist()
+    return _with_segments(cad, improve(cad.mesh, effort="fast", frozen_tags=frozen))
 
+
+def stretch(cad: CadMesh, shapes: Shapes, field: SizeField, volumes: Mapping[int, float]) -> CadMesh:
+    """The mesh, which has the field's sizes along its lines, refined across them. `volumes` bound the sizes."""
+    from mesh_tools.anisotropy import fit_to_metric
+
+    largest, curved = np.full(max(volumes) + 1, min(volumes.values())), curvature_sources(cad, shapes)
+    largest[list(volumes)] = list(volumes.values())
+    field = replace(
+        field,
+        ends=np.concatenate([field.ends, np.repeat(curved[:, None, :3], 2, axis=1)]),
+        sizes=np.concatenate([field.sizes, curved[:, 3]]),
+        straight=np.pad(field.straight, (0, len(curved))),
+    )
+
+    def metric(points: RealArray, tags: IntArray) -> tuple[RealArray, RealArray]:
+        found = field.at(points, largest.take(tags, mode="clip"))
+        return found.frames, found.across
+
+    mesh = cad.mesh
+    return _with_segments(
+        cad, fit_to_metric(mesh, metric, mesh.triangles[_bent(cad, shapes)], np.zeros(len(mesh.cells), dtype=bool))
+    )
+
+
+def _bent(cad: CadMesh, shapes: Shapes) -> BoolArray:
+    """The marked triangles on a curved face or beside an arc."""
+    mesh, arcs = cad.mesh, cad.segments[np.isin(cad.segment_tags, list(shapes.curves))]
+    beside_arcs = (find_rows(arcs, mesh.triangles[:, local_entities(3, 2)].reshape(-1, 2)) >= 0).reshape(-1, 3)
+    return beside_arcs.any(axis=1) | np.isin(mesh.triangle_tags, list(shapes.faces))
+
+
+def _with_segments(cad: CadMesh, improved: Mesh) -> CadMesh:
+    """With the segments whose ends have stayed in their places."""
+    mesh = cad.mesh
     places = np.unique(np.concatenate([improved.points, mesh.points]), axis=0, return_inverse=True)[1].ravel()
     number = np.full(len(places), -1)
     number[places[: len(improved.points)]] = np.arange(len(improved.points))

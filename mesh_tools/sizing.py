@@ -7,12 +7,14 @@ import numpy as np
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.generation import CadMesh
 from mesh_tools.geometry import area_vectors, edge_lengths
-from mesh_tools.measures import areas, triangle_distances, unit
+from mesh_tools.measures import areas, crossing_distances, segment_distances, triangle_distances, unit
 from mesh_tools.mesh import Mesh
+from mesh_tools.metric import halves
 from mesh_tools.projection import Shapes
 from mesh_tools.topology import find_rows, local_entities
 
 _TOUCHING = 1e-7  # in a model of order one
+_EVEN = 1.3  # the most by which the size may vary along one segment
 _PAIRS = 1_000_000  # of points and obstacles, held at once
 
 
@@ -31,6 +33,7 @@ class FeatureRule:
     floor: float
     thin: float
     bend: float
+    stretch: float
 
 
 def curvature_sources(cad: CadMesh, shapes: Shapes) -> RealArray:
@@ -46,8 +49,10 @@ def curvature_sources(cad: CadMesh, shapes: Shapes) -> RealArray:
     return np.concatenate(sources)
 
 
-def feature_sources(cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: FeatureRule, largest: float) -> RealArray:
-    """(n, 4): points along the sheets' rims and the re-entrant edges, with the size there if it is below `largest`.
+def feature_sizes(
+    cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: FeatureRule, largest: float
+) -> tuple[RealArray, RealArray, BoolArray]:
+    """Segments (n, 2, 3) of the sheets' rims and re-entrant edges, their sizes below `largest`, and which are straight.
 
     kinds: for each marked triangle, a number for its condition; 0 if it is no wall.
     """
@@ -57,8 +62,9 @@ def feature_sources(cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: Feature
     sides = find_rows(cad.segments, mesh.triangles[walls][:, local_entities(3, 2)].reshape(-1, 2))
     segment, triangle = sides[sides >= 0], np.repeat(walls, 3)[sides >= 0]
     sharp = _sharp_segments(cad, shapes, segment, triangle, outer, kinds, rule.bend)
+    found = [(np.empty((0, 2, 3)), np.empty(0), np.empty(0, dtype=bool))]
     if not sharp.any():
-        return np.empty((0, 4))
+        return found[0]
     slack = _plate_thickness(cad, segment, triangle, sharp, outer, rule.thin)
 
     ends, curves = mesh.points[cad.segments[sharp]], cad.segment_tags[sharp]
@@ -66,15 +72,16 @@ def feature_sources(cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: Feature
     owners = np.unique(np.concatenate([-curves, mesh.triangle_tags[walls]]), return_inverse=True)[1]
     factors = np.repeat([rule.to_edge, rule.to_wall], [len(ends), len(walls)])
     lengths = np.bincount(curves, edge_lengths(ends)[:, 0])
-    sources = [np.empty((0, 4))]
     for curve in np.unique(curves).tolist():
         if lengths[curve] > slack[curve]:
             own = ends[curves == curve]
             gaps = _nearest_within(np.unique(own.reshape(-1, 3), axis=0), obstacles, slack[curve])
             apart = ~np.isin(owners, owners[gaps])
             if apart.any():
-                sources.append(_sample(own, obstacles[apart], factors[apart], rule.floor * lengths[curve], largest))
-    return np.concatenate(sources)
+                parts, sizes = _sample(own, obstacles[apart], factors[apart], rule.floor * lengths[curve], largest)
+                found.append((parts, sizes, np.full(len(sizes), curve not in shapes.curves)))
+    parts, sizes, straight = map(np.concatenate, zip(*found, strict=True))
+    return parts, sizes, straight
 
 
 def _cell_angles(mesh: Mesh) -> RealArray:
@@ -163,13 +170,20 @@ def _weighted_distances(points: RealArray, obstacles: RealArray, factors: RealAr
     return np.concatenate(found)
 
 
-def _sample(ends: RealArray, obstacles: RealArray, factors: RealArray, floor: float, largest: float) -> RealArray:
-    """Sources along the segments (n, 2, 3), which are halved until they are much shorter than the size there."""
-    sources = []
+def _sample(
+    ends: RealArray, obstacles: RealArray, factors: RealArray, floor: float, largest: float
+) -> tuple[RealArray, RealArray]:
+    """The segments (n, 2, 3), halved until the size is nearly constant on each, and those sizes if below `largest`."""
+    found, corners = [], obstacles.reshape(-1, 3)
     while len(ends):
-        middles, lengths = ends.mean(axis=1), edge_lengths(ends)[:, 0]
-        sizes = np.maximum(_weighted_distances(middles, obstacles, factors), floor)
-        long = (lengths > 0.4 * sizes) & (sizes - factors.max() * lengths / 2 < largest)
-        sources.append(np.column_stack([middles, sizes])[~long & (sizes < largest)])
-        ends = np.concatenate([np.stack([ends[long, end], middles[long]], axis=1) for end in (0, 1)])
-    return np.concatenate(sources)
+        points, lengths = np.concatenate([ends.mean(axis=1), ends[:, 0], ends[:, 1]]), edge_lengths(ends)[:, 0]
+        sizes, *at_ends = np.maximum(_weighted_distances(points, obstacles, factors), floor).reshape(3, -1)
+        passing = np.minimum(
+            segment_distances(corners, ends).T.reshape(len(ends), -1, 3).min(axis=2),
+            crossing_distances(ends, obstacles[:, :2]),
+        )
+        least = np.maximum(np.min([*at_ends, (passing * factors).min(axis=1)], axis=0), floor)
+        long = (lengths > 0.4 * sizes) & (least < largest) & (np.max([sizes, *at_ends], axis=0) > _EVEN * least)
+        found.append((ends[kept := ~long & (sizes < largest)], sizes[kept]))
+        ends = halves(ends[long])
+    return np.concatenate([part for part, _ in found]), np.concatenate([part for _, part in found])

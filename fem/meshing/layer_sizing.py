@@ -1,5 +1,6 @@
 """How deep an absorbing layer is, and how it is divided into sheets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,23 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     complex_depths = (1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))
     depths = exposure.cell_size * np.arange(sheets + 1)
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
+
+
+def chamfered_layers(exposures: Sequence[Exposure], tolerance: float) -> list[Layer]:
+    """Layers with one set of complex depths, around a model that only radiates into them."""
+    low, high = min(each.wavenumbers[0] for each in exposures), max(each.wavenumbers[1] for each in exposures)
+    reflection, radius = min(settings.CHAMFERED_SHARE * tolerance, 0.02), exposures[0].radius
+    # Longer waves than these hardly radiate: all that reaches the back is the static field of a dipole.
+    static_rate = -np.log(reflection) * reflection ** (1 / 3) / (2 * radius)
+    rate = max(settings.CHAMFERED_COSINE * low, min(static_rate, settings.CHAMFERED_COSINE * settings.WIDE_BAND * high))
+    depth, cell_size = -np.log(reflection) / (2 * rate), np.mean([each.cell_size for each in exposures])
+    first = min(settings.CHAMFERED_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * cell_size)
+    sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.CHAMFERED_GROWTH)), *settings.LAYER_SHEETS))
+    first = min(first, depth / 3)
+    complex_depths = tuple(((1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
+    depths = tuple((cell_size * np.arange(sheets + 1)).tolist())
+    print("PML",sheets,first,depth,cell_size)
+    return [Layer(each.front, depths, complex_depths, each.margin, reflection) for each in exposures]
 
 
 def static_layer(exposure: Exposure, tolerance: float) -> Layer:

@@ -10,7 +10,7 @@ from fem.constants import C0
 from fem.meshing import settings
 from fem.meshing.domain import Domain, Medium, Wall
 from fem.meshing.layer_conductors import carries_direct_current, ends_of_open_lines
-from fem.meshing.layer_sizing import Exposure, automatic_layer, guide_cutoffs, static_layer, uniform_layer
+from fem.meshing.layer_sizing import Exposure, automatic_layer, chamfered_layers, guide_cutoffs, static_layer, uniform_layer
 from fem.meshing.roles import PEC, Opening, Roles
 from fem.meshing.selectors import ON_PLANE
 from fem.meshing.stretch import Ball, Layer, Plane, Stretch
@@ -18,12 +18,13 @@ from fem.meshing.wavelengths import index_range
 from fem.model.model import SIDES
 from mesh_tools.arrays import BoolArray, RealArray
 from mesh_tools.errors import InputError
-from mesh_tools.extrusion import LayerTags, extrude
+from mesh_tools.extrusion import Front, LayerTags, extrude
 from mesh_tools.geometry import area_vectors, edge_lengths
 from mesh_tools.marking import triangle_cells, triangle_nodes
 from mesh_tools.measures import areas, unit
 from mesh_tools.mesh import Group, Mesh
 from mesh_tools.projection import fit_sphere
+from mesh_tools.topology import local_entities
 
 _ON_SPHERE = 1e-3  # of the radius
 
@@ -43,27 +44,31 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
     if not fronts:
         return domain
     currents = carries_direct_current(domain, [front.triangles for front in fronts])
+    exposures = [_exposure(domain, front, fronts, band, margin, i) for front, i in zip(fronts, currents, strict=True)]
+    chamfered = band[1] > 0 and _may_chamfer(domain, fronts, exposures)
     layers = tuple(
-        _size(_exposure(domain, front, fronts, band, margin, current), front.opening, band, tolerance, metres)
-        for front, current in zip(fronts, currents, strict=True)
+        chamfered_layers(exposures, tolerance)
+        if chamfered
+        else (_size(each, front.opening, band, tolerance, metres) for each, front in zip(exposures, fronts, strict=True))
     )
 
     # What continues a tag t has the tag t + offset.
     cell_offset = max(*domain.media, *(tag for group in mesh.regions for tag in group.tags), 0) + 1
     offset = int(mesh.triangle_tags.max()) + 1
-    for layer in layers:
-        outer = triangle_cells(mesh)[:, 1] < 0
-        if isinstance(layer.front, Ball):
+    for together in [layers] if chamfered else zip(layers):
+        outer, bases = triangle_cells(mesh)[:, 1] < 0, []
+        for layer in together:
             base = fronts[0].triangles
-        else:
-            base = outer & (abs(layer.front.depths(mesh.points[mesh.triangles])) <= margin).all(axis=1)
+            if isinstance(layer.front, Plane):
+                base = outer & (abs(layer.front.depths(mesh.points[mesh.triangles])) <= margin).all(axis=1)
+            bases.append(Front(np.flatnonzero(base), partial(_place, layer.front), np.array(layer.depths)))
         tags = LayerTags(
             cells=np.where(mesh.cell_tags < cell_offset, mesh.cell_tags + cell_offset, mesh.cell_tags),
             triangles=np.where(mesh.triangle_tags < offset, mesh.triangle_tags + offset, mesh.triangle_tags),
             ranks=np.isin(mesh.triangle_tags % offset, list(domain.walls)).astype(np.int64),
             back=2 * offset,
         )
-        mesh = extrude(mesh, np.flatnonzero(base), partial(_place, layer.front), np.array(layer.depths), tags)
+        mesh = extrude(mesh, bases, tags)
 
     cell_tags = np.unique(mesh.cell_tags[len(domain.mesh.cells) :]).tolist()
     added = np.unique(mesh.triangle_tags[mesh.triangle_tags >= offset]).tolist()
@@ -79,7 +84,7 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
         for group in mesh.regions
     ]
     regions.append(Group(max((group.number for group in regions), default=0) + 1, "pml", tuple(cell_tags)))
-    stretch = Stretch(layers)
+    stretch = Stretch(layers, chamfered)
     return replace(
         domain,
         mesh=replace(mesh, regions=tuple(regions)),
@@ -91,6 +96,18 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
         layer_back=(2 * offset,),
         layer_reflection=stretch.reflection,
     )
+
+
+def _may_chamfer(domain: Domain, fronts: list[_Front], exposures: list[Exposure]) -> bool:
+    """Whether automatic layers enclose the model, and only radiation meets them and the edges between them."""
+    if len(fronts) < 3 or any(front.opening.boundary.thickness is not None for front in fronts):
+        return False
+    if any(each.enclosure is None or each.has_line or each.has_current for each in exposures):
+        return False
+    mesh, covered = domain.mesh, np.any([front.triangles for front in fronts], axis=0)
+    ends = mesh.points[mesh.triangles[~covered][:, local_entities(3, 2)]]
+    planes = np.sum([(abs(front.shape.depths(ends)) <= exposures[0].margin).all(axis=-1) for front in fronts], axis=0)
+    return not (np.isin(mesh.triangle_tags[covered], list(domain.walls)).any() or (planes > 1).any())
 
 
 def _place(front: Plane | Ball, points: RealArray, depths: RealArray) -> RealArray:

@@ -51,10 +51,13 @@ class Layer:
     margin: float
     reflection: float | None
 
-    def __call__(self, points: RealArray) -> ComplexArray:
+    def depths_of(self, points: RealArray) -> RealArray:
+        """Zero outside the layer."""
         depths = self.front.depths(points)
-        shifts = np.interp(depths, self.depths, np.subtract(self.complex_depths, self.depths))
-        return np.where(depths > self.margin, shifts, 0)[..., None] * self.front.normals(points)
+        return np.where(depths > self.margin, depths, 0)
+
+    def shifts(self, depths: RealArray) -> ComplexArray:
+        return np.interp(depths, self.depths, np.subtract(self.complex_depths, self.depths))
 
     def scaled(self, factor: float, *, stated: bool = False) -> "Layer":
         if self.reflection is None and not stated:
@@ -65,16 +68,27 @@ class Layer:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Maps points (n, 3) to their complex displacement (n, 3). Layers add where they meet, at edges and corners."""
+    """Maps points (n, 3) to their complex displacement (n, 3).
+
+    Layers add where they meet, at edges and corners. If those are `chamfered`, each sheet runs straight across from
+    one layer to the next, and a point there is displaced by the weighted mean of the two.
+    """
 
     layers: tuple[Layer, ...]
+    chamfered: bool = False
 
     def __call__(self, points: RealArray) -> ComplexArray:
-        return np.sum([layer(points) for layer in self.layers], axis=0)
+        depths = np.array([layer.depths_of(points) for layer in self.layers])
+        shares = np.ones_like(depths)
+        if self.chamfered:
+            sheets = depths / np.array([layer.depths[1] for layer in self.layers])[:, None]
+            shares = np.divide(sheets, sheets.sum(axis=0), out=shares, where=sheets > 0)
+        shifts = (share * layer.shifts(own / share) for layer, own, share in zip(self.layers, depths, shares, strict=True))
+        return np.sum([s[:, None] * layer.front.normals(points) for s, layer in zip(shifts, self.layers, strict=True)], 0)
 
     def scaled(self, factor: float, *, stated: bool = False) -> "Stretch":
         """With the complex depth of each automatic layer multiplied. With `stated`, the user's own too."""
-        return Stretch(tuple(layer.scaled(factor, stated=stated) for layer in self.layers))
+        return replace(self, layers=tuple(layer.scaled(factor, stated=stated) for layer in self.layers))
 
     @property
     def reflection(self) -> float:

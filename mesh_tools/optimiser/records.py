@@ -28,6 +28,7 @@ def _fields(kind: type, names: str, *shape: int) -> list[tuple[Any, ...]]:
 VERTEX = np.dtype(
     _fields(float, "point home", 3)
     + _fields(float, "axis", 3)  # The unit normal of its plane, or the direction of its ridge.
+    + _fields(float, "frame", 3, 3)  # The square root of its metric, where the mesh is to be anisotropic.
     + _fields(float, "size reach")  # Its mean and longest edge in the given mesh.
     + _fields(np.int64, "freedom")  # The dimension in which it may move.
     + _fields(np.int64, "cell")  # One that holds it; −1 once it is gone.
@@ -48,8 +49,10 @@ STATE = np.dtype(
     + _fields(np.int64, "steps rounds fewest most sweep since")
     # The tables: rows in use, live cells, and the first free row.
     + _fields(np.int64, "vertex_rows cell_rows cell_count free")
+    + _fields(np.int64, "anisotropic")  # Whether shapes and lengths are measured in the vertices' metric.
     # The move under way.
     + _fields(float, "gain")
+    + _fields(float, "frame inverse", 3, 3)  # The mean of its vertices' frames.
     + _fields(np.int64, "mark move saved_vertices saved_cells old_count new_count wall_count a b")
     + _fields(np.int64, "vertex_journal cell_journal", JOURNAL)
     + _fields(np.int64, "old ring walls wall_labels rows ball", CAVITY + 2)

@@ -14,6 +14,7 @@ from mesh_tools.optimiser.shape import (
     plus,
     position,
     quality,
+    span,
     times,
     vector,
 )
@@ -44,7 +45,7 @@ def plan_contraction(vertices: Records, cells: Records, state: Record, gone: int
                 state.old[i], state.old_count = state.ball[i] >> 2, count
             elif gone in face:
                 continue
-            before += cell_energy(state, cell_quality(vertices, cell))
+            before += cell_energy(state, cell_quality(vertices, state, cell))
             if kept not in face:
                 set_link(vertices, state, faces, face)
                 faces += 1
@@ -60,8 +61,8 @@ def plan_contraction(vertices: Records, cells: Records, state: Record, gone: int
     assign(spare.point, point)
     for i in range(3 * state.new_count):
         other = state.new[i // 3, 1 + i % 3]
-        span, was = offset(vertices, other, state.vertex_rows), offset(vertices, other, gone)
-        if dot(span, span) > max((state.stretch * min(spare.reach, vertices[other].reach)) ** 2, dot(was, was)):
+        new, was = span(vertices, state, other, state.vertex_rows), span(vertices, state, other, gone)
+        if dot(new, new) > max((state.stretch * min(spare.reach, vertices[other].reach)) ** 2, dot(was, was)):
             return NO_MOVE, -1.0
     return (before - after if worst >= DEGENERATE else NO_MOVE), worst
 
@@ -72,9 +73,9 @@ def _joins_cavity(vertices: Records, cells: Records, state: Record, row: int) ->
     cell, apex = cells[row], state.vertex_rows
     origin = cell.vertices[0]
     x, y, z = face_of(cell.vertices, 0)
-    a, b, c = offset(vertices, origin, x), offset(vertices, origin, y), offset(vertices, origin, z)
+    a, b, c = span(vertices, state, origin, x), span(vertices, state, origin, y), span(vertices, state, origin, z)
     centre = plus(plus(times(dot(a, a), cross(b, c)), dot(b, b), cross(c, a)), dot(c, c), cross(a, b))
-    point = offset(vertices, origin, apex)
+    point = span(vertices, state, origin, apex)
     if dot(point, point) * dot(a, cross(b, c)) >= dot(point, centre):
         return False
     shared = held = 0
@@ -84,7 +85,7 @@ def _joins_cavity(vertices: Records, cells: Records, state: Record, row: int) ->
         else:
             held += vertices[cell.vertices[k]].freedom < 3
             x, y, z = face_of(cell.vertices, k)
-            if quality(vertices, apex, x, y, z) < _VISIBLE:
+            if quality(vertices, state, apex, x, y, z) < _VISIBLE:
                 return False
     # Two shared faces swallow the edge between them, which must not be on a surface; three would swallow a vertex.
     return shared == 1 or (shared == 2 and held < 2)
@@ -102,6 +103,8 @@ def plan_insertion(vertices: Records, cells: Records, state: Record, grow: bool)
     assign(spare.point, start)
     assign(spare.home, start)
     spare.size, spare.reach, spare.freedom = 0.5 * (a.size + b.size), 0.5 * (a.reach + b.reach), 3
+    for i in range(3 if state.anisotropic else 0):
+        assign(spare.frame[i], times(0.5, plus(vector(a.frame[i]), 1.0, vector(b.frame[i]))))
     if state.wall_count:
         spare.freedom = 1 + on_flat_surface(vertices, state)
         axis = cross(edge, offset(vertices, state.a, state.walls[0])) if spare.freedom == 2 else edge

@@ -54,9 +54,45 @@ def offset(vertices: Records, start: int, end: int) -> Vector:
 
 
 @routine
-def quality(vertices: Records, v0: int, v1: int, v2: int, v3: int) -> float:
-    """3 × inradius / circumradius, negative if the cell is left-handed."""
-    a, b, c = offset(vertices, v0, v1), offset(vertices, v0, v2), offset(vertices, v0, v3)
+def mapped(state: Record, matrix: Records, a: Vector) -> Vector:
+    """The vector times the move's frame or its inverse."""
+    if not state.anisotropic:
+        return a
+    return dot(vector(matrix[0]), a), dot(vector(matrix[1]), a), dot(vector(matrix[2]), a)
+
+
+@inlined
+def span(vertices: Records, state: Record, start: int, end: int) -> Vector:
+    """The offset in the move's frame."""
+    return mapped(state, state.frame, offset(vertices, start, end))
+
+
+@routine
+def set_frame(vertices: Records, state: Record, listed: Records, count: int, a: int, b: int) -> None:
+    """The mean frame of the first `count` listed vertices, and of `a` and `b` unless they are −1.
+
+    A swap and its reverse have the same vertices, so they cannot both gain.
+    """
+    if not state.anisotropic:
+        return
+    frame, share = state.frame, 1 / (count + (a >= 0) + (b >= 0))
+    for i in range(3):
+        for j in range(3):
+            total = vertices[a].frame[i, j] * (a >= 0) + vertices[b].frame[i, j] * (b >= 0)
+            for k in range(count):
+                total += vertices[listed[k]].frame[i, j]
+            frame[i, j] = share * total
+    x, y, z = vector(frame[0]), vector(frame[1]), vector(frame[2])
+    scale = 1 / dot(x, cross(y, z))
+    assign(state.inverse[0], times(scale, cross(y, z)))
+    assign(state.inverse[1], times(scale, cross(z, x)))
+    assign(state.inverse[2], times(scale, cross(x, y)))
+
+
+@routine
+def quality(vertices: Records, state: Record, v0: int, v1: int, v2: int, v3: int) -> float:
+    """3 × inradius / circumradius in the move's frame, negative if the cell is left-handed."""
+    a, b, c = span(vertices, state, v0, v1), span(vertices, state, v0, v2), span(vertices, state, v0, v3)
     bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
     base = plus(plus(bc, 1.0, ca), 1.0, ab)
     centre = plus(plus(times(dot(a, a), bc), dot(b, b), ca), dot(c, c), ab)
@@ -66,9 +102,9 @@ def quality(vertices: Records, v0: int, v1: int, v2: int, v3: int) -> float:
 
 
 @routine
-def cell_quality(vertices: Records, cell: Record) -> float:
+def cell_quality(vertices: Records, state: Record, cell: Record) -> float:
     corners = cell.vertices
-    return quality(vertices, corners[0], corners[1], corners[2], corners[3])
+    return quality(vertices, state, corners[0], corners[1], corners[2], corners[3])
 
 
 @inlined

@@ -3,7 +3,7 @@
 from mesh_tools.compiling import routine
 from mesh_tools.optimiser.cavities import add_cell, corner_of, face_of
 from mesh_tools.optimiser.records import DEGENERATE, RING, Record, Records
-from mesh_tools.optimiser.shape import cell_energy, cell_quality, cross, dot, offset, quality
+from mesh_tools.optimiser.shape import cell_energy, cell_quality, cross, dot, offset, quality, set_frame
 
 NO_MOVE = -1e300
 _MOST_FACES = 5
@@ -13,7 +13,7 @@ _MOST_FACES = 5
 def old_energy(vertices: Records, cells: Records, state: Record) -> float:
     energy = 0.0
     for i in range(state.old_count):
-        energy += cell_energy(state, cell_quality(vertices, cells[state.old[i]]))
+        energy += cell_energy(state, cell_quality(vertices, state, cells[state.old[i]]))
     return energy
 
 
@@ -48,8 +48,8 @@ def _plan_fan(vertices: Records, cells: Records, state: Record, first: int, last
                 if worst < DEGENERATE:
                     continue
                 x, y, z = ring[first + i], ring[first + k], ring[first + j]
-                below = quality(vertices, state.a, x, y, z)
-                above = quality(vertices, state.b, x, z, y) if below >= DEGENERATE else below
+                below = quality(vertices, state, state.a, x, y, z)
+                above = quality(vertices, state, state.b, x, z, y) if below >= DEGENERATE else below
                 cost += cell_energy(state, below) + cell_energy(state, above)
                 if above >= DEGENERATE and cost < costs[i, j]:
                     costs[i, j], worsts[i, j], state.choices[i, j] = cost, min(worst, below, above), k
@@ -111,6 +111,7 @@ def plan_face_removal(vertices: Records, cells: Records, state: Record, row: int
     if cells[row].labels[face]:
         return NO_MOVE, -1.0
     a, b = cells[row].vertices[face], cells[across >> 2].vertices[across & 3]
+    set_frame(vertices, state, cells[row].vertices, 4, b, -1)
     state.a = state.b = -1
     state.old[0], state.old[1], state.old_count, state.new_count = row, across >> 2, 2, 0
     x, y, z = face_of(cells[row].vertices, face)
@@ -122,7 +123,7 @@ def plan_face_removal(vertices: Records, cells: Records, state: Record, row: int
     while True:
         energy, worst, weakest = 0.0, 2.0, 0
         for i in range(state.new_count):
-            q = quality(vertices, a, b, state.new[i, 2], state.new[i, 3])
+            q = quality(vertices, state, a, b, state.new[i, 2], state.new[i, 3])
             energy += cell_energy(state, q)
             if q < worst:
                 worst, weakest = q, i

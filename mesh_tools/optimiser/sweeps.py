@@ -16,7 +16,7 @@ from mesh_tools.optimiser.cavities import (
 )
 from mesh_tools.optimiser.records import CONTRACT, INSERT, JOURNAL, MEASURE, REFINE, SMOOTH, SWAP, Record, Records
 from mesh_tools.optimiser.resizing import plan_contraction, plan_insertion
-from mesh_tools.optimiser.shape import assign, cell_quality, dot, offset, position, vector
+from mesh_tools.optimiser.shape import assign, cell_quality, dot, position, set_frame, span, vector
 from mesh_tools.optimiser.smoothing import smooth_vertex
 from mesh_tools.optimiser.swaps import NO_MOVE, plan_edge_removal, plan_face_removal
 
@@ -43,6 +43,8 @@ def _try_option(vertices: Records, cells: Records, state: Record, row: int, opti
         for i in range(0 if repairing else state.old_count):
             if cells[state.old[i]].tried == state.sweep:
                 return False
+        is_closed = state.ring[0] == state.ring[state.old_count]
+        set_frame(vertices, state, state.ring, state.old_count + 1 - is_closed, a, b)
         if option < _FACES:
             gain, worst = plan_edge_removal(vertices, cells, state)
             apex = state.walls[0]
@@ -71,13 +73,13 @@ def _keeps_floor(vertices: Records, cells: Records, state: Record) -> bool:
     """Whether no cell that the move touched is worse than the mesh's worst."""
     for i in range(state.saved_cells):
         cell = cells[state.cell_journal[i]]
-        if cell.vertices[0] >= 0 and cell_quality(vertices, cell) < state.floor:
+        if cell.vertices[0] >= 0 and cell_quality(vertices, state, cell) < state.floor:
             return False
     for i in range(state.saved_vertices):
         vertex = state.vertex_journal[i]
         if vertices[vertex].cell >= 0 and position(vertices, vertex) != position(vertices, -1 - i):
             for k in range(gather_ball(vertices, cells, state, vertex)):
-                if cell_quality(vertices, cells[state.ball[k] >> 2]) < state.floor:
+                if cell_quality(vertices, state, cells[state.ball[k] >> 2]) < state.floor:
                     return False
     return True
 
@@ -91,10 +93,11 @@ def _wanted_options(vertices: Records, cell: Record, state: Record, moves: int) 
     longest, record = 0, 0.0
     for edge in range(6):
         a, b = cell.vertices[_EDGES[edge][0]], cell.vertices[_EDGES[edge][1]]
-        span = offset(vertices, a, b)
-        squared, usual = dot(span, span), vertices[a].size * vertices[b].size
-        if squared > record:
-            longest, record = edge, squared
+        set_frame(vertices, state, cell.vertices, 0, a, b)
+        along = span(vertices, state, a, b)
+        squared, usual = dot(along, along), vertices[a].size * vertices[b].size
+        if squared > record * (usual if state.anisotropic else 1):
+            longest, record = edge, squared / (usual if state.anisotropic else 1)
         if moves & CONTRACT and squared * state.choosiness**2 < usual:
             wanted |= 1 << (_CONTRACTIONS + edge)
         if moves & INSERT and squared > usual * state.choosiness**2:
@@ -125,7 +128,8 @@ def _compile_sweep(fingerprint: int) -> Callable[..., int]:
                 cell.quality = 2.0
                 continue
             if moves == MEASURE:
-                cell.quality = cell_quality(vertices, cell)
+                set_frame(vertices, state, cell.vertices, 4, -1, -1)
+                cell.quality = cell_quality(vertices, state, cell)
                 continue
             disturbed = 0
             for k in range(4):
@@ -148,7 +152,7 @@ def _compile_sweep(fingerprint: int) -> Callable[..., int]:
                         if (
                             cells[near].vertices[0] >= 0
                             and cells[near].tried == state.sweep
-                            and cell_quality(vertices, cells[near]) < _WORTH_SWAPPING
+                            and cell_quality(vertices, state, cells[near]) < _WORTH_SWAPPING
                         ):
                             swap = 0
                             while swap < _CONTRACTIONS and not _try_option(vertices, cells, state, near, swap, True):

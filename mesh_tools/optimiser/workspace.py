@@ -10,6 +10,8 @@ from mesh_tools.optimiser.loading import load, unload
 from mesh_tools.optimiser.records import JOURNAL, MEASURE, SMOOTH, STATE, Records
 from mesh_tools.optimiser.sweeps import sweep
 
+REACH = 1.5  # The longest edge in a metric, over the size.
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -64,6 +66,12 @@ class Workspace:
         sweep(self._vertices, self._cells, self._states, MEASURE, np.arange(len(self.cells)))
         return self.cells["quality"].copy()
 
+    def set_metric(self, frames: RealArray, sizes: RealArray) -> None:
+        """From now on, an edge e at each of `vertices` is measured by |frame e|, and should be about its size long."""
+        vertices, self._state["anisotropic"] = self.vertices, True
+        vertices["frame"], vertices["size"], vertices["reach"] = frames, sizes, REACH * sizes
+        vertices["home"], vertices["changed"] = vertices["point"], self._state["sweep"] + 1
+
     def reserve(self, vertices: int) -> None:
         """Makes room for this many more vertices, and their cells."""
         self._vertices = _with_room(self._vertices, len(self.vertices), vertices + 2)
@@ -82,7 +90,8 @@ class Workspace:
             state[name] = value
         # A cell of mean quality has no energy, so a move gains nothing by the mere number of its cells.
         mean = max(float(live.mean()), 0.5)
-        state["floor"], state["neutral"] = live.min(), 1 / mean + (effort.knee / mean) ** 8
+        state["neutral"] = 1 / mean + (effort.knee / mean) ** 8
+        state["floor"] = 0 if state["anisotropic"] else live.min()  # A move's frame is not each of its cells' own.
         state["sweep"] += 1
         state["since"] = self._last_run.get((moves, effort, below), 0) if rows is None else 0
         self._last_run[moves, effort, below] = int(state["sweep"])
