@@ -19,7 +19,6 @@ from scipy import sparse
 import fem
 from fem.meshing import Domain, build_domain
 from fem.operators.maxwell import Maxwell
-from fem.solvers.direct import equilibrate
 from fem.threads import thread_count
 from mesh_tools.arrays import RealArray
 from mesh_tools.improvement import warm_up
@@ -96,7 +95,8 @@ def main() -> None:
 
     peaks: dict[type, float] = {dtype: product_rate(dtype) for dtype in (np.float64, np.float32)}
     if factorised is not None:
-        equilibrate(factorised)
+        scale = sparse.diags_array(abs(factorised.diagonal()) ** -0.5)
+        factorised = (scale @ factorised @ scale).tocsc()
         name = f"LDLᵀ of {factorised.shape[0]:,} unknowns"
         rates += [(name, dtype, factorisation_rate(factorised, dtype)) for dtype in peaks]
     print_header("Work", "Precision", "GFLOP/s", "Of the matrix product's")

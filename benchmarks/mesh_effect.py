@@ -17,7 +17,7 @@ import fem
 import mesh_tools
 from fem.meshing import build_domain
 from fem.operators.maxwell import Maxwell
-from fem.solvers.direct import DirectBackend, equilibrate
+from fem.solvers.direct import DirectBackend
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.multigrid import Multigrid
 from fem.studies.options import Options
@@ -50,8 +50,7 @@ def iterations(model: fem.Model, order: int) -> tuple[int, int]:
     load = multigrid.scale[:, None] * (maxwell.terms[1].form @ noise)
     cycles = gmres(multigrid.apply, multigrid.precondition, load, RESIDUAL)[1]
 
-    lower = Maxwell(domain, orders, split=False).system(1j * wavenumber, real=True).lower()
-    equilibrate(lower)
+    lower = Maxwell(domain, orders, split=False).system(1j * wavenumber, real=True).equilibrated(np.dtype(float))[0]
     steps: list[None] = []
     cg(lower + sparse.tril(lower, -1).T, noise, rtol=RESIDUAL, callback=lambda _: steps.append(None))
     return cycles, len(steps)

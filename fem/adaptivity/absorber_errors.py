@@ -13,8 +13,9 @@ from fem.adaptivity.estimator import bar
 from fem.adaptivity.refinement import Adaptation
 from fem.adaptivity.response_errors import spanning_columns
 from fem.operators.absorber import depth_slope, in_layers
-from fem.operators.form import product, side_by_side
+from fem.operators.form import side_by_side
 from fem.operators.maxwell import Maxwell, apply_terms, wavenumber_slopes
+from fem.operators.parts import product
 from fem.solvers.reduced import Response, energy_roots
 from mesh_tools.arrays import Array, RealArray
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.estimator import ErrorNorm
-from fem.operators.form import product, side_by_side
+from fem.operators.form import side_by_side
+from fem.operators.parts import product
 from fem.solvers.direct import DirectBackend
 from fem.solvers.guide_modes import Guide, Modes
 from mesh_tools.arrays import Array, RealArray

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from fem.adaptivity.estimator import ErrorNorm, FieldErrors
-from fem.operators.form import product, side_by_side
+from fem.operators.form import side_by_side
 from fem.operators.maxwell import apply_terms
+from fem.operators.parts import product
 from fem.solvers.reduced import Feed, Response, energy_roots
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 

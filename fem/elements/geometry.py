@@ -7,6 +7,7 @@ import numpy as np
 
 from fem.elements.reference import Reference
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from mesh_tools.geometry import signed_volumes
 from mesh_tools.lagrange import lattice, shape_gradients, shape_values
 from mesh_tools.mesh import Curvature, Mesh
 from mesh_tools.topology import local_entities
@@ -73,20 +74,32 @@ class Simplices:
         """(cells, 1, 3, dimension): the Jacobian of each cell's straight version."""
         return _edge_vectors(self.points[self.cells[cells]])
 
-    def volume_metrics(self, cells: IntArray, quantity: str, coefficients: Array) -> Array:
-        """(cells, 6): the upper triangle of Fᵀ C F |det J| for straight tetrahedra, with F as `piola` gives it.
+    @cached_property
+    def handedness(self) -> RealArray:
+        """−1 for a tetrahedron that its ascending numbering turns inside out, and 1 for any other simplex."""
+        if self.dimension < 3:
+            return np.ones(len(self.cells))
+        return np.sign(signed_volumes(self.points[self.cells]))
 
-        The cells run along the last axis, which is five times as fast as a stack of 3 × 3 products.
-        """
+    def _displaced(self, cells: IntArray) -> ComplexArray | None:
+        if self.displacement is None or not (shifts := self.displacement[self.cells[cells]]).any():
+            return None
+        return shifts
+
+    def tangents(self, cells: IntArray) -> Array:
+        """(dimension, 3, cells): the Jacobian's columns of straight cells, in the layers' complex coordinates."""
         corners = self.points.T.take(self.cells.take(cells, axis=0).T, axis=1)
-        edges = (corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)
-        normals = np.array(
-            [[a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)] for a, b in edges[[[1, 2], [2, 0], [0, 1]]]]
-        )
-        frames = normals if quantity == "value" else edges
-        images = np.einsum("ijc,bjc->bic", coefficients.take(cells, axis=0).transpose(1, 2, 0).copy(), frames)
-        entries = [(frames[a] * images[b]).sum(axis=0) for a, b in zip(*np.triu_indices(3), strict=True)]
-        return np.stack(entries, axis=1) / abs((normals[0] * edges[0]).sum(axis=0))[:, None]
+        if (shifts := self._displaced(cells)) is not None:
+            corners = corners + shifts.T
+        return (corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)
+
+    def curved_tangents(self, cells: IntArray, slopes: RealArray) -> Array:
+        """(dimension, 3, cells, points): the same of curved cells, from `slopes` (dimension, nodes, points)."""
+        order, nodes = self.nodes(cells)
+        if (shifts := self._displaced(cells)) is not None:
+            nodes = nodes + lattice(order, self.dimension + 1) / order @ shifts
+        offsets = (nodes - nodes[:, :1]).transpose(2, 0, 1).reshape(-1, nodes.shape[1])
+        return (offsets @ slopes).reshape(self.dimension, 3, len(cells), -1)
 
     def jacobians(self, cells: IntArray, barycentric: RealArray) -> RealArray:
         """(cells, points, 3, dimension) of cells that are all curved or all straight; straight ones have one point."""
@@ -99,9 +112,7 @@ class Simplices:
 
     def stretched(self, cells: IntArray, jacobians: RealArray) -> Array:
         """The same Jacobians in the layers' complex coordinates."""
-        if self.displacement is None or not self.displacement[self.cells[cells]].any():
-            return jacobians
-        return jacobians + _edge_vectors(self.displacement[self.cells[cells]])
+        return jacobians if (shifts := self._displaced(cells)) is None else jacobians + _edge_vectors(shifts)
 
     def positions(self, cells: IntArray, barycentric: RealArray) -> RealArray:
         """(cells, points, 3) at the same barycentric coordinates of each cell."""
@@ -160,3 +171,24 @@ def piola(jacobians: Array, quantity: str) -> tuple[Array, Array]:
     if quantity == "curl":
         return (jacobians if jacobians.shape[-1] == 3 else 1) / measure[..., None, None], measure
     return np.ones((*measure.shape, 1, 1)), measure
+
+
+def metric_entries(tangents: Array, quantity: str, coefficients: Array, signs: RealArray) -> Array:
+    """(entries, cells, ...): the upper triangle of Fᵀ C F times the measure, with F as `piola` gives it.
+
+    `tangents` (dimension, 3, cells, ...) are the Jacobian's columns, and `signs` the cells' handedness. The cells run
+    along a late axis, which is five times as fast as a stack of 3 × 3 products.
+    """
+    if len(tangents) == 3 and quantity != "potential":
+        pairs = zip(tangents[[1, 2, 0]], tangents[[2, 0, 1]], strict=True)
+        normals = np.array([[a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)] for a, b in pairs])
+        frames, scale = normals if quantity == "value" else tangents, signs / (normals[0] * tangents[0]).sum(axis=0)
+    else:
+        frames, measure = piola(np.moveaxis(tangents, (0, 1), (-1, -2)), quantity)
+        frames, scale = np.moveaxis(frames, (-1, -2), (0, 1)), signs * measure
+    if (coefficients == coefficients[:, :1, :1] * np.eye(coefficients.shape[1])).all():
+        images, scale = frames, scale * coefficients[:, 0, 0].reshape(signs.shape)
+    else:
+        images = np.einsum("cij,bjc...->bic...", coefficients, frames)
+    upper = zip(*np.triu_indices(len(frames)), strict=True)
+    return np.array([(frames[a] * images[b]).sum(axis=0) * scale for a, b in upper])

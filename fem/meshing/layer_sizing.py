@@ -82,11 +82,12 @@ def chamfered_layers(exposures: Sequence[Exposure], tolerance: float) -> list[La
     rate = max(settings.CHAMFERED_COSINE * low, min(static_rate, settings.CHAMFERED_COSINE * settings.WIDE_BAND * high))
     depth, cell_size = -np.log(reflection) / (2 * rate), np.mean([each.cell_size for each in exposures])
     first = min(settings.CHAMFERED_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * cell_size)
-    sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.CHAMFERED_GROWTH)), *settings.LAYER_SHEETS))
+    sheets = int(
+        np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.CHAMFERED_GROWTH)), *settings.LAYER_SHEETS)
+    )
     first = min(first, depth / 3)
     complex_depths = tuple(((1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
     depths = tuple((cell_size * np.arange(sheets + 1)).tolist())
-    print("PML",sheets,first,depth,cell_size)
     return [Layer(each.front, depths, complex_depths, each.margin, reflection) for each in exposures]
 
 

@@ -10,7 +10,14 @@ from fem.constants import C0
 from fem.meshing import settings
 from fem.meshing.domain import Domain, Medium, Wall
 from fem.meshing.layer_conductors import carries_direct_current, ends_of_open_lines
-from fem.meshing.layer_sizing import Exposure, automatic_layer, chamfered_layers, guide_cutoffs, static_layer, uniform_layer
+from fem.meshing.layer_sizing import (
+    Exposure,
+    automatic_layer,
+    chamfered_layers,
+    guide_cutoffs,
+    static_layer,
+    uniform_layer,
+)
 from fem.meshing.roles import PEC, Opening, Roles
 from fem.meshing.selectors import ON_PLANE
 from fem.meshing.stretch import Ball, Layer, Plane, Stretch
@@ -49,7 +56,9 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
     layers = tuple(
         chamfered_layers(exposures, tolerance)
         if chamfered
-        else (_size(each, front.opening, band, tolerance, metres) for each, front in zip(exposures, fronts, strict=True))
+        else (
+            _size(each, front.opening, band, tolerance, metres) for each, front in zip(exposures, fronts, strict=True)
+        )
     )
 
     # What continues a tag t has the tag t + offset.

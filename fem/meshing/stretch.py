@@ -83,8 +83,12 @@ class Stretch:
         if self.chamfered:
             sheets = depths / np.array([layer.depths[1] for layer in self.layers])[:, None]
             shares = np.divide(sheets, sheets.sum(axis=0), out=shares, where=sheets > 0)
-        shifts = (share * layer.shifts(own / share) for layer, own, share in zip(self.layers, depths, shares, strict=True))
-        return np.sum([s[:, None] * layer.front.normals(points) for s, layer in zip(shifts, self.layers, strict=True)], 0)
+        shifts = (
+            share * layer.shifts(own / share) for layer, own, share in zip(self.layers, depths, shares, strict=True)
+        )
+        return np.sum(
+            [s[:, None] * layer.front.normals(points) for s, layer in zip(shifts, self.layers, strict=True)], 0
+        )
 
     def scaled(self, factor: float, *, stated: bool = False) -> "Stretch":
         """With the complex depth of each automatic layer multiplied. With `stated`, the user's own too."""

@@ -5,32 +5,53 @@ One thread sums a node's columns, in the cache, from the cells around it. So no 
 the result does not depend on the number of threads.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from fem.elements.layout import Layout, Numbering
-from fem.operators.assembly_kernels import add_cells, link_nodes, list_rows, multiply_four
-from fem.operators.form import Form, Part
-from fem.threads import in_threads, thread_count
+from fem.operators.assembly_kernels import add_cells, add_scaled, drop_zeros, link_nodes, list_rows, multiply
+from fem.operators.form import Form
+from fem.operators.parts import joined
+from fem.threads import chunks, in_threads, thread_count
 from mesh_tools.arrays import Array, IntArray, RealArray
 
 SPANS_PER_THREAD = 4
+TABLE_ENTRIES = 4_000_000  # of curved cells' matrices, held at once
+DENSE = 0.7  # the share of entries above which a matrix keeps its zeros, and shares the pattern's rows
 
 
-def _planes(part: Part) -> list[tuple[RealArray, RealArray, IntArray]]:
-    """The real part of its matrices, and maybe the imaginary part, as `add_cells` takes them."""
-    functions = np.arange(len(part.test.functions))
-    if not part.is_stored:
-        tables, metric = part.reference_matrices, part.metric
-        spots = np.where(tables.diagonal(axis1=1, axis2=2).any(axis=0), functions, -1)
-        metrics = [metric.real, metric.imag] if np.iscomplexobj(metric) else [metric]
-        return [(np.ascontiguousarray(plane), tables, spots) for plane in metrics]
-    tables, count = part.stored_matrices.view(float), 1 + np.iscomplexobj(part.stored_matrices)
-    return [(np.zeros((len(tables), 0)), tables, count * functions + plane) for plane in range(count)]
+class Triangle(NamedTuple):
+    """The lower triangle of a real symmetric matrix, by columns. A column with any entry starts with its diagonal."""
+
+    starts: IntArray
+    rows: IntArray
+    values: RealArray
+
+    def spans(self, count: int) -> list[tuple[int, int]]:
+        """Runs of columns with equally many entries."""
+        bounds = np.searchsorted(self.starts, np.arange(count) * len(self.rows) / count).tolist()
+        return list(pairwise([*bounds, len(self.starts) - 1]))
+
+    def diagonal(self) -> RealArray:
+        diagonal, filled = np.zeros(len(self.starts) - 1), np.diff(self.starts) > 0
+        diagonal[filled] = self.values[self.starts[:-1][filled]]
+        return diagonal
+
+    def compacted(self) -> "Triangle":
+        """Without its zeros, if they are many: the curl of a gradient is one, and so is most of an imaginary part."""
+        starts = np.empty_like(self.starts)
+        count = drop_zeros(tuple(self), (starts, self.rows[:0], self.values[:0]))
+        if count > DENSE * len(self.rows):
+            return self
+        kept = Triangle(starts, np.empty(count, self.rows.dtype), np.empty(count))
+        drop_zeros(tuple(self), tuple(kept))
+        return kept
 
 
 class Pattern:
@@ -73,32 +94,32 @@ class Pattern:
         return self._incidences[layout]
 
     def assemble(self, form: Form) -> "Assembled":
-        planes = [np.zeros(len(self.rows)) for _ in range(1 + form.is_complex)]
         blocks, (cell_starts, cells, _, _) = form.layout.blocks(self._numbering), self._incidence(form.layout)
         sizes = [len(block.unknowns) for block in blocks]
         firsts = dict(zip(blocks, (np.cumsum(sizes) - sizes).tolist(), strict=True))
-        additions = [
-            partial(
-                add_cells,
-                around=(cell_starts, cells, firsts[part.test]),
-                unknowns=part.test.unknowns,
-                matrices=matrices,
-                values=values,
-            )
-            for part in form.parts
-            for matrices, values in zip(_planes(part), planes, strict=False)
-        ]
-        widest = max((len(block.functions) for block in blocks), default=0)
+        planes = [np.zeros(len(self.rows)) for _ in range(1 + any(part.is_complex for part in form.parts))]
+        for part in form.parts:
+            for rows in chunks(len(part.cells), part.table_size, TABLE_ENTRIES):
+                around, unknowns = (cell_starts, cells, firsts[part.test] + rows.start), part.test.unknowns[rows]
+                for tables, values in zip(part.tables(rows), planes, strict=False):
+                    in_threads(partial(self._add, around, unknowns, tables, values), self._spans)
+        return Assembled(self, in_threads(Triangle.compacted, [Triangle(self.starts, self.rows, v) for v in planes]))
 
-        def add(span: tuple[int, int]) -> None:
-            scratch = (np.empty(self._nodes, dtype=np.int32), np.empty((3, widest), dtype=np.int64), np.empty(widest))
-            for addition in additions:
-                addition(self._graph, span, scratch=scratch)
+    def _add(self, around: Any, unknowns: IntArray, tables: Any, values: RealArray, span: tuple[int, int]) -> None:
+        width = unknowns.shape[1]
+        scratch = (np.empty(self._nodes, dtype=np.int32), np.empty((3, width), dtype=np.int64), np.empty(width))
+        add_cells(self._graph, span, around, unknowns, tables, scratch, values)
 
-        in_threads(add, self._spans)
-        return Assembled(self, planes)
+    def sum(self, terms: Sequence[tuple[complex, Triangle]], scale: RealArray, dtype: np.dtype) -> sparse.csc_array:
+        """The weighted sum of matrices within this pattern, scaled on both sides."""
+        values = np.zeros(len(self.rows), dtype)
+        whole = (self.starts, self.rows, values.view(values.real.dtype).reshape(len(values), 1 + (dtype.kind == "c")))
 
-    def matrix(self, values: Array) -> sparse.csc_array:
+        def add_up(span: tuple[int, int]) -> None:
+            for weight, part in terms:
+                add_scaled(tuple(part), (float(weight.real), float(weight.imag)), scale, span, whole)
+
+        in_threads(add_up, Triangle(*whole).spans(SPANS_PER_THREAD * thread_count()))
         starts = self.starts.astype(np.int32) if len(self.rows) < 2**31 else self.starts
         lower = sparse.csc_array((values, self.rows, starts), (self.size, self.size))
         lower.has_canonical_format = True
@@ -107,33 +128,36 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class Assembled:
-    """A symmetric matrix: the real part of its lower triangle, and maybe the imaginary part."""
+    """A symmetric matrix: its real part, and maybe its imaginary part."""
 
     pattern: Pattern
-    planes: list[RealArray]
-
-    def _real_product(self, values: RealArray, vectors: RealArray) -> RealArray:
-        pattern, count = self.pattern, vectors.shape[1]
-        panels = [np.zeros((pattern.size, 4)) for _ in range(0, count, 4)]
-        for number, panel in enumerate(panels):
-            panel[:, : count - 4 * number] = vectors[:, 4 * number : 4 * number + 4]
-        pieces = thread_count() // np.gcd(thread_count(), len(panels))
-        bounds = [*np.searchsorted(pattern.starts, np.arange(pieces) * len(values) / pieces).tolist(), pattern.size]
-
-        def work(task: tuple[RealArray, int]) -> RealArray:
-            result = np.zeros((pattern.size, 4))
-            span = (bounds[task[1]], bounds[task[1] + 1])
-            multiply_four(pattern.starts, pattern.rows, values, span, task[0], result)
-            return result
-
-        results = in_threads(work, [(panel, piece) for panel in panels for piece in range(pieces)])
-        sums = [
-            sum(results[start + 1 : start + pieces], start=results[start]) for start in range(0, len(results), pieces)
-        ]
-        sums[-1] = sums[-1][:, : count - 4 * (len(sums) - 1)]
-        return np.hstack(sums)
+    planes: list[Triangle]
 
     def __matmul__(self, vectors: Array) -> Array:
-        real = np.ascontiguousarray(vectors).view(float)
-        parts = [self._real_product(values, real).view(vectors.dtype) for values in self.planes]
-        return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+        if len(self.planes) == 2 and not np.iscomplexobj(vectors):
+            return joined([_sum_of_products([(plane, vectors)]) for plane in self.planes])
+        factors = (vectors, 1j * vectors) if len(self.planes) == 2 else (vectors,)
+        real = [np.ascontiguousarray(factor).view(float) for factor in factors]
+        return _sum_of_products(list(zip(self.planes, real, strict=True))).view(vectors.dtype)
+
+
+def _sum_of_products(terms: list[tuple[Triangle, RealArray]]) -> RealArray:
+    size, count = terms[0][1].shape
+    columns = [slice(start, min(start + 8, count)) for start in range(0, count, 8)]
+    pieces = thread_count() // np.gcd(thread_count(), len(columns))
+
+    def work(task: tuple[slice, int]) -> RealArray:
+        used = task[0].stop - task[0].start
+        total = np.zeros((size, 4 if used <= 4 else 8))
+        for matrix, vectors in terms:
+            panel = vectors[:, task[0]]
+            panel = np.ascontiguousarray(panel) if used in (4, 8) else np.pad(panel, [(0, 0), (0, -used % 4)])
+            multiply(tuple(matrix), matrix.spans(pieces)[task[1]], panel, total)
+        return total[:, :used]
+
+    totals = in_threads(work, [(panel, piece) for panel in columns for piece in range(pieces)])
+    result = np.empty((size, count))
+    for number, panel in enumerate(columns):
+        first, *others = totals[number * pieces : (number + 1) * pieces]
+        result[:, panel] = sum(others, start=first)
+    return result

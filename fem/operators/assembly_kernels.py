@@ -106,7 +106,7 @@ def add_cells(
                         targets[uint64(later)] = positions[uint64(node_of[uint64(rows[function])])] + rows[function]
                         later += 1
             for a in range(inside):
-                column, line = rows[uint64(own[a])], computed if metrics.shape[1] else tables[cell, own[a]]
+                column, line = rows[uint64(own[a])], computed if metrics.shape[1] else tables[cell, spots[own[a]]]
                 if metrics.shape[1]:
                     _weigh(metrics[cell], tables, own[a], low, computed)
                 base = starts[uint64(column)] - (column - top)
@@ -118,22 +118,71 @@ def add_cells(
                     values[uint64(base + targets[b])] += line[uint64(sources[b])]
 
 
-@intrinsic
-def _multiply_column(_typing_context: Any, rows: Any, values: Any, column: Any, x: Any, y: Any) -> Any:
-    """One column and its mirror image, on rows of four numbers. numba would not use vector instructions by itself."""
+@entry
+def drop_zeros(whole: tuple[IntArray, IntArray, RealArray], kept: tuple[IntArray, IntArray, RealArray]) -> int:
+    """Copy a lower triangle's starts, rows and values without its zeros, and return how many entries are left.
+
+    A column that has any keeps its diagonal entry. If `kept` has no rows, they are only counted.
+    """
+    (starts, rows, values), (kept_starts, kept_rows, kept_values), count = whole, kept, 0
+    for column in range(len(starts) - 1):
+        first, last = starts[column], starts[column + 1]
+        kept_starts[column], others = count, 0
+        for value in values[first + 1 : last]:
+            others += value != 0
+        if first < last and (others or values[first] != 0):
+            for place in range(uint64(first), uint64(last if len(kept_rows) else first)):
+                if values[place] != 0 or place == uint64(first):
+                    kept_rows[uint64(count)], kept_values[uint64(count)] = rows[place], values[place]
+                    count += 1
+            count += 0 if len(kept_rows) else others + 1
+    kept_starts[-1] = count
+    return count
+
+
+@entry
+def add_scaled(
+    part: tuple[IntArray, IntArray, RealArray],
+    weight: tuple[float, float],
+    scale: RealArray,
+    span: tuple[int, int],
+    whole: tuple[IntArray, IntArray, RealArray],
+) -> None:
+    """Add a span of columns, scaled on both sides and weighted, to a matrix whose pattern holds theirs.
+
+    Its values are (entries, 1) if it is real, and (entries, 2) if it is complex, like the weight.
+    """
+    (starts, rows, values), (whole_starts, whole_rows, total) = part, whole
+    for column in range(span[0], span[1]):
+        target, real, imaginary = uint64(whole_starts[column]), weight[0] * scale[column], weight[1] * scale[column]
+        for place in range(uint64(starts[column]), uint64(starts[column + 1])):
+            while whole_rows[target] != rows[place]:
+                target += uint64(1)
+            value = values[place] * scale[uint64(rows[place])]
+            total[target, 0] += real * value
+            if total.shape[1] == 2:
+                total[target, 1] += imaginary * value
+
+
+@intrinsic(prefer_literal=True)
+def _multiply_column(_typing_context: Any, rows: Any, values: Any, column: Any, x: Any, y: Any, width: Any) -> Any:
+    """One column and its mirror image, on rows of `width` numbers. numba would use no vector instructions itself."""
+    if not isinstance(width, numba.types.IntegerLiteral):
+        return None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         indices, entries, source, target = (
             context.make_array(signature.args[place])(context, builder, arguments[place]) for place in (0, 1, 3, 4)
         )
-        four = ir.VectorType(ir.DoubleType(), 4)
+        wide = ir.VectorType(ir.DoubleType(), width.literal_value)
 
         def row_of(array: Any, row: Any) -> Any:
-            return builder.gep(builder.bitcast(array.data, four.as_pointer()), [row])
+            return builder.gep(builder.bitcast(array.data, wide.as_pointer()), [row])
 
         def entry_times(place: Any, vector: Any) -> Any:
-            value = builder.insert_element(four(None), builder.load(builder.gep(entries.data, [place])), _INT(0))
-            return builder.fmul(builder.shuffle_vector(value, value, ir.VectorType(_INT, 4)(None)), vector, flags=_FUSE)
+            value = builder.insert_element(wide(None), builder.load(builder.gep(entries.data, [place])), _INT(0))
+            repeated = builder.shuffle_vector(value, value, ir.VectorType(_INT, wide.count)(None))
+            return builder.fmul(repeated, vector, flags=_FUSE)
 
         def add_to(pointer: Any, vector: Any) -> None:
             builder.store(builder.fadd(builder.load(pointer, align=8), vector, flags=_FUSE), pointer, align=8)
@@ -147,15 +196,16 @@ def _multiply_column(_typing_context: Any, rows: Any, values: Any, column: Any, 
         add_to(row_of(target, arguments[2]), builder.load(total, align=8))
         return context.get_dummy_value()
 
-    return numba.void(rows, values, numba.intp, x, y), build
+    return numba.void(rows, values, numba.intp, x, y, width), build
 
 
 @entry
-def multiply_four(
-    starts: IntArray, rows: IntArray, values: RealArray, span: tuple[int, int], x: RealArray, y: RealArray
-) -> None:
-    """y += A x for contiguous (size, 4), over a span of columns. Each column starts with its diagonal entry."""
+def multiply(matrix: tuple[IntArray, IntArray, RealArray], span: tuple[int, int], x: RealArray, y: RealArray) -> None:
+    """y += A x for contiguous (size, 4) or (size, 8), over a span of columns. Each starts with its diagonal entry."""
+    starts, rows, values = matrix
     for j in range(span[0], span[1]):
-        if starts[j] < starts[j + 1]:
-            first, last = starts[j], starts[j + 1]
-            _multiply_column(rows[first:last], values[first:last], j, x, y)  # type: ignore[call-arg]
+        first, last = starts[j], starts[j + 1]
+        if first < last and x.shape[1] == 4:
+            _multiply_column(rows[first:last], values[first:last], j, x, y, 4)  # type: ignore[call-arg]
+        elif first < last:
+            _multiply_column(rows[first:last], values[first:last], j, x, y, 8)  # type: ignore[call-arg]

@@ -16,7 +16,8 @@ from fem.elements.basis import Quantity, basis
 from fem.elements.geometry import piola
 from fem.elements.layout import Block
 from fem.elements.reference import reference_matrices, upper_entries
-from fem.operators.form import Form, Part
+from fem.operators.form import Form
+from fem.operators.parts import Part
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, IntArray, RealArray
 
@@ -103,12 +104,14 @@ class LeadingForm(Form):
 
 
 class _LeadingPart(Part):
+    is_complex = False
+
     def __init__(self, form: LeadingForm, cells: IntArray, test: Block, trial: Block) -> None:
-        super().__init__(form, cells, test, trial)
-        self.is_stored, self._complements = True, form.complements(cells)
+        super().__init__(form.layout.simplices, form.quantity, form.coefficient, cells, test, trial)
+        self._complements = form.complements(cells)
 
     @cached_property
-    def stored_matrices(self) -> RealArray:
+    def _stored(self) -> RealArray:
         functions = self.test.functions
         matrices = np.zeros((len(self.cells), len(functions), len(functions)))
         for members, complement in self._complements:
@@ -117,3 +120,12 @@ class _LeadingPart(Part):
                 whole = len(present) == len(members)
                 matrices[:, places[:, None], places] = complement if whole else complement[:, present[:, None], present]
         return matrices
+
+    def prepare(self) -> None:
+        _ = self._stored
+
+    def matrices(self, rows: slice) -> RealArray:
+        return self._stored[rows]
+
+    def tables(self, rows: slice) -> list[tuple[RealArray, RealArray, IntArray]]:
+        return [(np.zeros((len(self.cells[rows]), 0)), self._stored[rows], np.arange(len(self.test.functions)))]

@@ -7,7 +7,7 @@ import numpy as np
 from fem.elements.basis import Quantity
 from fem.elements.geometry import piola
 from fem.elements.layout import Layout, Numbering
-from fem.operators.form import product
+from fem.operators.parts import product
 from fem.threads import chunks
 from mesh_tools.arrays import Array, IntArray, RealArray
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from fem.operators.exterior import Exterior, PlaneWaves, Sector
-from fem.operators.form import product
+from fem.operators.parts import product
 from fem.operators.shell import Currents, Shell
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import ComplexArray, RealArray

@@ -17,7 +17,8 @@ from fem.elements.basis import Quantity
 from fem.elements.geometry import dual_frames
 from fem.elements.layout import Layout, Numbering
 from fem.operators.exterior import Exterior, PlaneWaves
-from fem.operators.form import padded, product
+from fem.operators.form import padded
+from fem.operators.parts import product
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import BoolArray, ComplexArray, IntArray, RealArray
 

@@ -3,18 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from fem.elements.layout import Layout, Numbering
 from fem.elements.space import Space
-from fem.operators.form import Form, Part
+from fem.operators.form import Form
+from fem.operators.parts import Part
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import Array
+from mesh_tools.arrays import Array, RealArray
+
+if TYPE_CHECKING:
+    from fem.operators.assembly import Pattern, Triangle
 
 COMPILED_FROM = 3_000_000  # entries of element matrices; fewer do not repay loading the compiled loops
-COMPILED_CELLS = 5000  # the mesh optimiser has loaded them already for so many, unless the mesh is a file's
+COMPILED_CELLS = 500  # the mesh optimiser has loaded them already for so many, unless the mesh is a file's
+
+
+def _unit_scale(diagonal: Array) -> RealArray:
+    return 1 / np.sqrt(np.where(diagonal != 0, abs(diagonal), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,32 +81,44 @@ class System:
         total: Array = sum(weight * part.matrices(rows) for weight, part in batch)  # type: ignore[assignment]
         return total if self.is_complex else total.real
 
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(complex if self.is_complex else float)
+
+    @property
+    def _is_large(self) -> bool:
+        size = sum(block.unknowns.size * len(block.functions) for block in self.layout.blocks(self.numbering))
+        return size > COMPILED_FROM or (size > 0 and len(self.layout.orders) > COMPILED_CELLS)
+
     def lower(self) -> sparse.csc_array:
         """The lower triangle of the sum over this rank's cells, with sorted indices."""
-        size = sum(block.unknowns.size * len(block.functions) for block in self.layout.blocks(self.numbering))
-        is_large = size > COMPILED_FROM or (size > 0 and len(self.layout.orders) > COMPILED_CELLS)
-        return self._compiled_lower() if is_large else self._summed_lower()
+        if not self._is_large:
+            return self._summed_lower()
+        pattern, terms = self._assembled
+        return pattern.sum(terms, np.ones(self.size), self.dtype)
 
-    def _compiled_lower(self) -> sparse.csc_array:
+    def equilibrated(self, dtype: np.dtype) -> tuple[sparse.csc_array, RealArray]:
+        """The same in any precision, scaled on both sides to a unit diagonal; and that scale."""
+        if not self._is_large:
+            lower = self._summed_lower()
+            scale = _unit_scale(lower.diagonal())
+            lower.data *= scale[lower.indices] * scale.repeat(np.diff(lower.indptr))
+            return lower.astype(dtype, copy=False), scale
+        pattern, terms = self._assembled
+        scale = _unit_scale(np.sum([weight * part.diagonal() for weight, part in terms], axis=0))
+        return pattern.sum(terms, scale, dtype), scale
+
+    @cached_property
+    def _assembled(self) -> tuple["Pattern", list[tuple[complex, "Triangle"]]]:
         from fem.operators.assembly import Pattern
 
         known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
-        pattern = next(known, None) or Pattern(self.layout, self.numbering)
-        total = np.empty(len(pattern.rows), complex if self.is_complex else float)
-        weighted: list[tuple[complex, Array]] = []
+        pattern, terms = next(known, None) or Pattern(self.layout, self.numbering), []
         for weight, form in self.terms:
-            matrix = form.assembled[0] if form.assembled else pattern.assemble(form)
-            if form.layout is self.layout and not form.leading:
-                form.assembled[:] = [matrix]
-            weighted += zip((weight, 1j * weight), matrix.planes, strict=False)
-
-        def add_up(entries: slice) -> None:
-            total[entries] = 0
-            for weight, values in weighted:
-                total[entries] += (weight if self.is_complex else np.real(weight)) * values[entries]
-
-        in_threads(add_up, chunks(len(total), 1, 50_000))
-        return pattern.matrix(total)
+            form.assembled[:] = form.assembled or [pattern.assemble(form)]
+            weights = np.array([weight, 1j * weight])
+            terms += zip(weights if self.is_complex else weights.real, form.assembled[0].planes, strict=False)
+        return pattern, [(weight, part) for weight, part in terms if weight]
 
     def _summed_lower(self) -> sparse.csc_array:
         def entries(task: tuple[list[tuple[complex, Part]], slice]) -> tuple[Array, Array, Array]:

@@ -12,7 +12,6 @@ from fem.ordering import Ordering, reorder
 from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
 from fem.solvers.columns import Operator, ScaledInverse
-from fem.solvers.direct import equilibrate
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import require_memory
 from fem.threads import blas
@@ -79,8 +78,7 @@ class BandedBackend:
         cure = f"Their band is {ordering.after:,} wide. {CURE}"
         require_memory(self.band_bytes(system, ordering.after), system.size, cure)
         self._bandwidth = ordering.after  # a study's main system comes after its scalar one
-        lower = system.lower()
-        scale = equilibrate(lower)
+        lower, scale = system.equilibrated(system.dtype)
         solve = self.factorise(system, permuted(lower, order), ordering.after)
         return ScaledInverse(lambda right_sides: solve(right_sides[order])[place], scale, system.is_complex)
 

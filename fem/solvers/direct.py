@@ -1,8 +1,11 @@
 """The embedded direct back end: rslab's threaded LDLᵀ, in single precision where that is accurate enough."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain, count
+from typing import Any
 
 import numpy as np
 import rslab
@@ -12,11 +15,12 @@ from fem.operators.system import System
 from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
 from fem.solvers.memory import require_memory, solver_memory
-from fem.threads import chunks, in_threads, thread_count
+from fem.threads import thread_count
 from mesh_tools.arrays import Array
 
 SINGLE_PRECISION_LIMIT = 1e-4  # the best accuracy for which single precision is tried
 DISSECTION_FROM = 60_000  # unknowns
+SETTINGS: dict[str, Any] = {"scaling": "identity", "nemin": 32}  # the matrix comes equilibrated
 
 
 @dataclass(frozen=True)
@@ -39,26 +43,21 @@ class Factors:
         return np.ascontiguousarray(solution * self.scale[:, None] * peaks)
 
 
-def equilibrate(lower: sparse.csc_array) -> Array:
-    """Scale the matrix in place to a unit diagonal, and return the scale."""
-    diagonal = abs(lower.diagonal())
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
-
-    def scale_columns(columns: slice) -> None:
-        starts = lower.indptr[columns.start : columns.stop + 1]
-        entries = slice(starts[0], starts[-1])
-        lower.data[entries] *= scale[lower.indices[entries]] * scale[columns].repeat(np.diff(starts))
-
-    in_threads(scale_columns, chunks(len(scale), lower.nnz // max(len(scale), 1)))
-    return scale
-
-
 def relative_error(system: System, factors: Factors) -> float:
     """The error that a solve leaves, measured by one step of refinement on a random right side."""
     right_side = np.random.default_rng(0).standard_normal((system.size, 1)) / factors.scale[:, None]
     solution = factors.solve(right_side)
     correction = factors.solve(right_side - system @ solution)
     return float(np.linalg.norm(correction[:, 0] / factors.scale) / np.linalg.norm(solution[:, 0] / factors.scale))
+
+
+_pools: dict[int, int] = {}  # rslab keeps a pool for each number of threads: the process that started it
+
+
+def _threads() -> int:
+    """A forked child inherits its parent's pools without their threads, and would wait on them for ever."""
+    process = os.getpid()
+    return next(n for n in chain([thread_count()], count(1)) if _pools.setdefault(n, process) == process)
 
 
 def _factorise(analysis: rslab.LdltSymbolic, values: Array) -> rslab.Ldlt:
@@ -84,27 +83,23 @@ class DirectBackend:
     def invert(self, system: System, accuracy: float) -> Inverse:
         # Flat models fill in far less than the prediction, so only a hopeless size is refused on its word.
         require_memory(0.6 * solver_memory("direct", system.size, system.is_complex), system.size)
-        lower = system.lower()
-        scale = equilibrate(lower)
         if system.size == 0:
-            return Factors(np.copy, scale, lower.dtype, 0)
-        precisions = [lower.dtype]
+            return Factors(np.copy, np.ones(0), system.dtype, 0)
+        precisions, analysis = [system.dtype], None
         if accuracy >= SINGLE_PRECISION_LIMIT and not (self._single_precision_failed and system.space):
             precisions.insert(0, np.dtype(np.complex64 if system.is_complex else np.float32))
-        values = lower.data.astype(precisions[0], copy=False)
-        first_try = sparse.csc_array((values, lower.indices, lower.indptr), lower.shape)
-        first_try.has_canonical_format = True
-        # Nested dissection repays its own cost only on large systems.
-        ordering = "amf" if system.size < DISSECTION_FROM else "auto"
-        analysis = rslab.analyze(first_try, path="ldlt", threads=thread_count(), ordering=ordering)
         for dtype in precisions:
+            lower, scale = system.equilibrated(dtype)
+            # Nested dissection repays its own cost only on large systems.
+            ordering = "amf" if system.size < DISSECTION_FROM else "metis"
+            analysis = analysis or rslab.analyze(lower, path="ldlt", ordering=ordering, threads=_threads(), **SETTINGS)
             require_memory(analysis.memory_plan(dtype.name)["peak_bytes"], system.size)
             try:
-                ldlt = _factorise(analysis, values if dtype == values.dtype else lower.data)
+                ldlt = _factorise(analysis, lower.data)
             except RuntimeError:
                 continue
             factors = Factors(ldlt.solve_many, scale, dtype, None if system.is_complex else ldlt.inertia[1])
-            if relative_error(system, factors) <= max(accuracy, 1e-4 if dtype == lower.dtype else 0):
+            if relative_error(system, factors) <= max(accuracy, 1e-4 if dtype == system.dtype else 0):
                 return factors
             self._single_precision_failed |= system.space is not None
             del factors, ldlt

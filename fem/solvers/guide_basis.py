@@ -14,7 +14,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fem.operators.cross_section import CrossSection
-from fem.operators.form import product, real_if_possible
+from fem.operators.form import real_if_possible
+from fem.operators.parts import product
 from fem.solvers.backend import SolveError
 from fem.solvers.dominant import dominant_pairs
 from mesh_tools.arrays import Array, ComplexArray, RealArray

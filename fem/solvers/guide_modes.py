@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.constants import C0, ETA0
 from fem.operators.cross_section import QUASI_STATIC, CrossSection
-from fem.operators.form import product
+from fem.operators.parts import product
 from fem.solvers.guide_basis import GuideSolver
 from fem.threads import chunks, in_threads
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, RealArray

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from fem.elements.space import Space
-from fem.operators.form import product, side_by_side
+from fem.operators.form import side_by_side
 from fem.operators.maxwell import Maxwell
+from fem.operators.parts import product
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
 from fem.solvers.subspace import Subspace, complex_directions, real_directions
 from fem.threads import chunks, in_threads

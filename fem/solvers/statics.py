@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fem.operators.form import Form, product
+from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
+from fem.operators.parts import product
 from fem.operators.system import System
 from fem.solvers.backend import Backend
 from mesh_tools.arrays import Array

@@ -7,8 +7,8 @@ only a rough inverse, and a real basis keeps the small problem reciprocal and pa
 import numpy as np
 from scipy.linalg import block_diag
 
-from fem.operators.form import product
 from fem.operators.maxwell import Term
+from fem.operators.parts import product
 from mesh_tools.arrays import Array, RealArray
 
 

@@ -12,9 +12,9 @@ from fem.constants import ETA0
 from fem.elements.layout import Numbering
 from fem.model import Model, Port
 from fem.operators.cross_section import CrossSection
-from fem.operators.form import product
 from fem.operators.lumped_port import voltage_test
 from fem.operators.maxwell import Maxwell
+from fem.operators.parts import product
 from fem.operators.system import matrix
 from fem.solvers.guide_modes import MOST_MODES, Guide
 from fem.solvers.reduced import Feed, Response

@@ -13,9 +13,9 @@ from fem.meshing import Domain, build_domain
 from fem.model import Model
 from fem.operators.absorber import depth_slope
 from fem.operators.exterior import Exterior, PlaneWaves, find_exterior
-from fem.operators.form import product
 from fem.operators.losses import Losses
 from fem.operators.maxwell import Maxwell, apply_terms
+from fem.operators.parts import product
 from fem.operators.shell import Shell
 from fem.solvers.reduced import Response
 from fem.solvers.resolvent import Resolvent

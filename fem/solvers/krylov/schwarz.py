@@ -13,7 +13,7 @@ import rslab
 from scipy import sparse
 
 from fem.elements.space import Space
-from fem.operators.form import product
+from fem.operators.parts import product
 from fem.operators.system import System
 from fem.solvers.backend import SolveError
 from fem.solvers.krylov.gauge import Gauge
