@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Not every terminal has Ω.
-    status = _dispatch(sys.argv[1:])
+    status = _dispatch(sys.argv[1:], whole_process=True)
     if sys.modules.keys() & {"mpi4py", "petsc4py", "_lsprof", "coverage"}:  # These have work to do at the end.
         return status
     atexit._run_exitfuncs()
@@ -60,11 +60,24 @@ def _keep_freed_memory() -> None:
             mallopt(_MMAP_THRESHOLD, 2**25 - 4096)
 
 
-def _dispatch(argv: list[str]) -> int:
+def _reserve_output() -> None:
+    """Gives `sys.stdout` a descriptor of its own, and sends what compiled libraries print to standard error.
+
+    It is never undone, as Fortran and C flush their buffers only when the process ends.
+    """
+    with suppress(AttributeError, OSError, ValueError):  # one of the streams is closed
+        os.fstat(2)
+        sys.stdout = open(os.dup(sys.stdout.fileno()), "w", encoding=sys.stdout.encoding, errors="replace")  # noqa: SIM115
+        os.dup2(2, 1)
+
+
+def _dispatch(argv: list[str], *, whole_process: bool = False) -> int:
     chosen = argv[0] if argv and argv[0] in COMMANDS else None
     if launched_rank() > 0 and chosen not in _COLLECTIVE:
         return 0
     arguments = _parser(chosen).parse_args(argv or ["--help"])
+    if whole_process and "json" in arguments:
+        _reserve_output()
 
     from fem.cli.messages import report_failure, showing_progress
 

@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -56,10 +58,11 @@ def _solve(case: "Case", *, quiet: bool) -> tuple[list["Result"], bool]:
 
     results = []
     try:
-        for _, result in run_studies(case):
-            results.append(result)
-            if result.run.stopped == "interrupted":
-                return results, True
+        with redirect_stdout(sys.stderr):  # Whatever a library prints is no result.
+            for _, result in run_studies(case):
+                results.append(result)
+                if result.run.stopped == "interrupted":
+                    return results, True
     except KeyboardInterrupt:
         if not results:
             raise

@@ -15,6 +15,7 @@ from fem.solvers.columns import Operator, ScaledInverse
 from fem.solvers.direct import equilibrate
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import require_memory
+from fem.solvers.residuals import checked
 from fem.threads import blas
 from mesh_tools.arrays import Array
 
@@ -52,6 +53,7 @@ class BandedBackend:
     """The space is not split: a conductor's potential would couple to all that touch it, and widen the band."""
 
     name = "banded"
+    cure = 'Move the frequency a little, or set solver.backend = "auto".'
     splits_gradients = False
     counts_eigenvalues = False
 
@@ -82,7 +84,8 @@ class BandedBackend:
         lower = system.lower()
         scale = equilibrate(lower)
         solve = self.factorise(system, permuted(lower, order), ordering.after)
-        return ScaledInverse(lambda right_sides: solve(right_sides[order])[place], scale, system.is_complex)
+        verified = checked(lambda right_sides: solve(right_sides[order])[place], system, scale, accuracy, self.cure)
+        return ScaledInverse(verified, scale, system.is_complex)
 
 
 def pattern(system: System) -> sparse.csr_array:

@@ -153,6 +153,51 @@ def test_petsc_options_reach_petsc_and_last_for_one_study(caplog):
     assert not runtime.petsc().Options().hasName("ksp_converged_reason")
 
 
+@needs_petsc
+@pytest.mark.parametrize(
+    ("backend", "options"),
+    [
+        ("petsc-direct", "-pc_type lu -mat_mumps_icntl_22 1 -mat_mumps_ooc_tmpdir {}"),
+        ("petsc-banded", "-pc_factor_mat_solver_type mumps -mat_mumps_icntl_22 1 -mat_mumps_ooc_tmpdir {}"),
+        (
+            "petsc-krylov",
+            "-pc_type bjacobi -sub_pc_type lu -sub_pc_factor_mat_solver_type mumps -sub_mat_mumps_icntl_22 1 "
+            "-sub_mat_mumps_ooc_tmpdir {}",
+        ),
+    ],
+)
+def test_the_code_of_mumps_is_reported_wherever_the_options_put_it(backend, options, tmp_path):
+    with pytest.raises(SolveError, match=r"INFOG\(1\) = -90.*on disk"):
+        through(backend, petsc_options=options.format(tmp_path / "missing"))
+
+
+@needs_petsc
+def test_the_log_of_mumps_stays_out_of_the_json(tmp_path):
+    done = command(tmp_path, "solver.backend=petsc-direct", 'solver.petsc_options="-mat_mumps_icntl_4 2"')
+    assert "MUMPS" in done.stderr
+    assert complex(*json.loads(done.stdout)["sweep"]["s"][0][1][0]) == pytest.approx(guide_transmission(10e9), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("backend", "solver"),
+    [
+        ("banded", "banded.band_solver"),
+        ("krylov", "krylov.backend.gmres"),
+        pytest.param("petsc-direct", "petsc.direct.solve_columns", marks=needs_petsc),
+        pytest.param("petsc-banded", "petsc.banded.solve_columns", marks=needs_petsc),
+    ],
+)
+def test_a_library_that_returns_nonsense_gives_no_answer(backend, solver, monkeypatch):
+    nonsense = {
+        "band_solver": lambda *_: np.zeros_like,
+        "gmres": lambda _, __, right_sides, ___: (0 * right_sides, 1),
+        "solve_columns": lambda *arguments: 1e-3 * arguments[-1],
+    }
+    monkeypatch.setattr(f"fem.solvers.{solver}", nonsense[solver.rpartition(".")[2]])
+    with pytest.raises(SolveError, match="of the residual"):
+        through(backend)
+
+
 @pytest.mark.parametrize(
     ("module", "words"),
     [(None, "cannot be loaded"), (types.SimpleNamespace(PETSc=types.SimpleNamespace(ScalarType=float)), "complex")],

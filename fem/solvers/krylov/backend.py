@@ -9,6 +9,7 @@ from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import fits, solver_memory
+from fem.solvers.residuals import checked
 from mesh_tools.arrays import Array
 
 SCALAR_SHARE = 0.25  # of the free memory, up to which a scalar system is factorised
@@ -43,4 +44,5 @@ class KrylovBackend:
             self._iterations = max(self._iterations, iterations, multigrid.inner_iterations)
             return solutions
 
-        return ScaledInverse(solve, multigrid.scale, system.is_complex, multigrid.width)
+        verified = checked(solve, system, multigrid.scale, accuracy, "Use a direct solver.backend.")
+        return ScaledInverse(verified, multigrid.scale, system.is_complex, multigrid.width)

@@ -8,16 +8,14 @@ from scipy import sparse
 from fem.operators.system import System
 from fem.parallel import Team
 from fem.results.run import SolverReport
-from fem.solvers.backend import ShiftedProblem, SolveError
+from fem.solvers.backend import ShiftedProblem
 from fem.solvers.banded import BandedBackend
 from fem.solvers.columns import Operator
 from fem.solvers.petsc.eigenpairs import slepc_modes
-from fem.solvers.petsc.ksp import solve_columns
+from fem.solvers.petsc.ksp import set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.rows import Rows, in_pairs, sparse_matrix
 from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
-
-RESIDUAL_LIMIT = 1e-6
 
 
 class PetscBandedBackend(BandedBackend):
@@ -26,6 +24,8 @@ class PetscBandedBackend(BandedBackend):
     def __init__(self, options: str = "") -> None:
         super().__init__()
         self.options = Options(options)
+        # This LU exchanges no rows, so it can fail where others do not.
+        self.cure = self.options.cure if self.options.text else 'Set solver.backend = "petsc-direct".'
 
     def report(self) -> SolverReport:
         if (report := super().report()).bandwidth is not None:
@@ -48,11 +48,7 @@ class PetscBandedBackend(BandedBackend):
             self.options.explained(),
         ):
             solver.setFromOptions()
-            solver.setUp()
+            if not set_up(solver, self.options):
+                raise set_up_failure(solver, self.options)
         solve = partial(solve_columns, solver, rows, self.options)
-        # This LU exchanges no rows, so its factors are checked.
-        right_side = matrix @ np.random.default_rng(0).standard_normal((system.size, 1)) + 0j
-        residual = np.linalg.norm(matrix @ solve(right_side) - right_side) / np.linalg.norm(right_side)
-        if not residual <= RESIDUAL_LIMIT:
-            raise SolveError(f'PETSc\'s LU left a residual of {residual:.1g}. Set solver.backend = "petsc-direct".')
         return solve if system.is_complex else partial(in_pairs, solve)

@@ -1,6 +1,7 @@
 """The distributed direct back end: MUMPS's LDLᵀ, in single precision where PETSc offers it and it is enough."""
 
 import ctypes
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,21 +10,20 @@ import numpy as np
 from fem.operators.system import System
 from fem.parallel import team
 from fem.results.run import SolverReport
-from fem.solvers.backend import Inverse, ShiftedProblem, SolveError, TooLargeError
+from fem.solvers.backend import Inverse, ShiftedProblem, SolveError
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import SINGLE_PRECISION_LIMIT
 from fem.solvers.krylov.norms import invert_norm
-from fem.solvers.memory import SMALLER, require_memory, solver_memory
+from fem.solvers.memory import require_memory, solver_memory
 from fem.solvers.petsc.eigenpairs import slepc_modes
-from fem.solvers.petsc.ksp import solve_columns
+from fem.solvers.petsc.ksp import set_up, set_up_failure, solve_columns
+from fem.solvers.petsc.mumps import CURE, FACTORISATIONS, SHORT_OF_WORKSPACE, mumps_status
 from fem.solvers.petsc.rows import Rows, scaled_inverse
 from fem.solvers.petsc.runtime import INSTALL, Options, petsc
 from mesh_tools.arrays import Array, IntArray
 from mesh_tools.errors import InputError
 
-CURE = f'{SMALLER}, or set solver.backend = "petsc-krylov", or run on more machines.'
 SPARE_PERCENT = (20, 100, 400)  # of MUMPS's workspace, for the pivots that it delays
-_SHORT_OF_WORKSPACE, _OUT_OF_MEMORY = (-8, -9, -17, -20), (-5, -7, -13, -19)
 
 
 def solve_error(system: System, inverse: ScaledInverse) -> float:
@@ -63,6 +63,8 @@ class PetscDirectBackend:
         self._customised = self.options.has(f"{prefix}pc_type", f"{prefix}pc_factor_mat_solver_type")
         if not (self._customised or petsc().Sys.hasExternalPackage("mumps")):
             raise InputError(f"This PETSc was built without MUMPS. Configure it with --download-mumps. {INSTALL}")
+        factorises = self.options.get(f"{prefix}pc_type", "cholesky") in FACTORISATIONS
+        self._uses_mumps = factorises and self.options.get(f"{prefix}pc_factor_mat_solver_type", "mumps") == "mumps"
         self._is_recent = petsc().Sys.getVersion() >= (3, 25) and not self._customised
         self._single_precision = self._is_recent
         self._iterations, self._used = 0, False
@@ -93,18 +95,19 @@ class PetscDirectBackend:
         blocks = starts if self._is_recent and compresses else None
         if blocks is not None:
             defaults["mat_mumps_icntl_15"] = 1
-        for in_single in (True, False) if single else (False,):
-            if solver := self._factorise(matrix, blocks, defaults | ({"pc_precision": "single"} if in_single else {})):
-                iterates = solver.getType() != "preonly"
-                inverse = scaled_inverse(partial(self._solve, solver, rows), scale, system, checked=iterates)
-                if iterates or solve_error(system, inverse) <= max(accuracy, 1e-4):
-                    return inverse
+        if not self._uses_mumps:  # PETSc keeps SuperLU_DIST's set-up for the first solve's number of columns
+            defaults["ksp_matsolve_batch_size"] = 1
+        if single:
+            with suppress(SolveError, InputError):  # this PETSc may also lack MUMPS's single-precision library
+                solver = self._factorise(matrix, blocks, defaults | {"pc_precision": "single"})
+                solve = partial(self._solve, solver, rows)
+                if solve_error(system, ScaledInverse(solve, scale, True)) <= accuracy:
+                    return scaled_inverse(solve, scale, system, accuracy, self.options.cure)
                 solver.destroy()
-            if in_single:
-                self._single_precision = False
-                require_memory(solver_memory("petsc-direct", system.size, True, double=True) * 0.5, system.size, CURE)
-        cure = "Check solver.petsc_options." if self.options.text else "Move the frequency a little."
-        raise SolveError(f"PETSc could not solve the system of {system.size:,} unknowns accurately. {cure}")
+            self._single_precision = False
+            require_memory(solver_memory("petsc-direct", system.size, True, double=True) * 0.5, system.size, CURE)
+        solve = partial(self._solve, self._factorise(matrix, blocks, defaults), rows)
+        return scaled_inverse(solve, scale, system, accuracy, self.options.cure)
 
     def _solve(self, solver: Any, rows: Rows, right_sides: Array) -> Array:
         solutions = solve_columns(solver, rows, self.options, right_sides)
@@ -113,28 +116,19 @@ class PetscDirectBackend:
         return solutions
 
     def _factorise(self, matrix: Any, blocks: IntArray | None, defaults: dict[str, object]) -> Any:
-        """The solver, or None if the matrix is singular in this precision."""
         for spare in SPARE_PERCENT:
             prefixed = {self._prefix + k: v for k, v in (defaults | {"mat_mumps_icntl_14": spare}).items()}
             solver = petsc().KSP().create()
             solver.setOptionsPrefix(self._prefix or None)
             solver.setOperators(matrix)
-            try:
-                with self.options.defaults(prefixed), self.options.explained():
-                    solver.setFromOptions()
-                    if blocks is not None:
-                        _order_by_blocks(solver.pc, blocks)
-                    solver.setUp()
-            except (SolveError, InputError):
-                if "pc_precision" not in defaults:
-                    raise
-                return None  # this PETSc may lack MUMPS's single-precision library
-            if solver.pc.getFailedReason() == 0:
-                return solver
-            status = 0 if self._customised else solver.pc.getFactorMatrix().getMumpsInfog(1)
+            with self.options.defaults(prefixed), self.options.explained():
+                solver.setFromOptions()
+                if blocks is not None:
+                    _order_by_blocks(solver.pc, blocks)
+                if set_up(solver, self.options):
+                    return solver
+            status, failure = mumps_status(solver), set_up_failure(solver, self.options)
             solver.destroy()
-            if status in _OUT_OF_MEMORY:
-                raise TooLargeError(f"MUMPS ran out of memory on {matrix.size[0]:,} unknowns. {CURE}")
-            if status not in _SHORT_OF_WORKSPACE:
+            if status not in SHORT_OF_WORKSPACE:
                 break
-        return None
+        raise failure

@@ -16,7 +16,7 @@ from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import SMALLER, require_memory
 from fem.solvers.petsc.direct import PetscDirectBackend
 from fem.solvers.petsc.eigenpairs import slepc_modes
-from fem.solvers.petsc.ksp import Shell, require_convergence, solve_columns
+from fem.solvers.petsc.ksp import Shell, require_convergence, set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.rows import Rows, scaled_inverse
 from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
@@ -50,12 +50,14 @@ class PetscKrylovBackend:
         if self.options.has("pc_type"):
             require_memory(MATRIX_BYTES * system.size / team().size, system.size, f"{SMALLER}.")
             matrix, scale = rows.matrix(system, triangle=False)
-            solve = partial(self._with_matrix, self._solver(matrix, None, accuracy), rows)
+            if not set_up(solver := self._solver(matrix, None, accuracy), self.options):
+                raise set_up_failure(solver, self.options)
+            solve = partial(self._with_matrix, solver, rows)
         else:
             multigrid = Multigrid(system, self._direct)
             scale, width = multigrid.scale, multigrid.width
             solve = partial(self._with_multigrid, multigrid, system.is_complex, rows, accuracy)
-        return scaled_inverse(solve, scale, system, width, checked=bool(self.options.text))
+        return scaled_inverse(solve, scale, system, accuracy, self.options.cure, width)
 
     def _solver(self, matrix: Any, preconditioner: Shell | None, accuracy: float) -> Any:
         solver = petsc().KSP().create()

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from fem.parallel import team
 from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator, by_parts
+from fem.solvers.petsc.mumps import mumps_failure, mumps_status
 from fem.solvers.petsc.rows import Rows
 from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
@@ -31,17 +33,29 @@ class Shell:
         return petsc().Mat().createPython((sizes, sizes), self).setUp()
 
 
+def set_up(solver: Any, options: Options) -> bool:
+    """Prepares a KSP's preconditioner, and tells whether that succeeded on every rank."""
+    with options.explained():
+        solver.setUp()
+        solver.setUpOnBlocks()
+    return not team().sum(np.array([abs(solver.pc.getFailedReason())])).any()
+
+
+def set_up_failure(solver: Any, options: Options) -> Exception:
+    size = solver.getOperators()[0].size[0]
+    return mumps_failure(mumps_status(solver), size, options) or SolveError(
+        f"PETSc could not factorise the system of {size:,} unknowns. {options.cure}"
+    )
+
+
 def require_convergence(solver: Any, size: int, options: Options) -> None:
     reason = solver.getConvergedReason()
     if reason < 0:
         names = vars(petsc().KSP.ConvergedReason)
         name = next((name for name, value in names.items() if name.startswith("DIVERGED") and value == reason), reason)
-        cure = (
-            "Check solver.petsc_options." if options.text else "Move the frequency a little, or change solver.backend."
-        )
         raise SolveError(
             f"PETSc's solve of {size:,} unknowns did not converge: {name} after {solver.getIterationNumber()} "
-            f"iterations. {cure}"
+            f"iterations. {options.cure}"
         )
 
 

@@ -8,12 +8,10 @@ from scipy import sparse
 
 from fem.operators.system import System
 from fem.parallel import Team
-from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator, ScaledInverse
 from fem.solvers.petsc.runtime import petsc
+from fem.solvers.residuals import checked
 from mesh_tools.arrays import Array, IntArray, RealArray
-
-LARGEST_RESIDUAL = 0.1  # with more, a study's own corrections may stall, and seem to have converged
 
 
 class Rows:
@@ -113,19 +111,8 @@ def in_pairs(solve: Operator, vectors: Array) -> Array:
 
 
 def scaled_inverse(
-    solve: Operator, scale: RealArray, system: System, width: int = 64, *, checked: bool = False
+    solve: Operator, scale: RealArray, system: System, accuracy: float, cure: str, width: int = 64
 ) -> ScaledInverse:
-    """From a solver of complex columns. One that the user has set up may stop too soon, so it is `checked`."""
+    """From a solver of complex columns, whose every result is checked."""
     solve = solve if system.is_complex else partial(in_pairs, solve)
-
-    def with_check(right_sides: Array) -> Array:
-        solutions = solve(right_sides)
-        residuals = right_sides - scale[:, None] * (system @ (scale[:, None] * solutions))
-        if not (left := np.linalg.norm(residuals, axis=0).max()) <= LARGEST_RESIDUAL:
-            raise SolveError(
-                f"PETSc's solve of {system.size:,} unknowns did not converge: it left {left:.2g} of the residual. "
-                "Check solver.petsc_options."
-            )
-        return solutions
-
-    return ScaledInverse(with_check if checked else solve, scale, system.is_complex, width)
+    return ScaledInverse(checked(solve, system, scale, accuracy, cure), scale, system.is_complex, width)

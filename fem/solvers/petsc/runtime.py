@@ -79,6 +79,14 @@ class Options:
         if "log_view" in self._names:  # PETSc looks for it only as it starts and as it ends
             petsc().Log.begin()
 
+    @property
+    def cure(self) -> str:
+        """For a solve that has failed."""
+        return "Check solver.petsc_options." if self.text else "Move the frequency a little, or change solver.backend."
+
+    def get(self, name: str, default: str) -> str:
+        return self._database.getAll().get(name) or default
+
     def has(self, *names: str) -> bool:
         return any(name in self._database.getAll() for name in names)
 
