@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("first", type=Path, metavar="A", help="a Touchstone (.sNp, .ts) or CSV file")
     parser.add_argument("second", type=Path, metavar="B", help="another, on any frequency grid")
     parser.add_argument("--entry", metavar="S21", help="one entry of S (default: all)")
-    parser.add_argument("--column", help="a CSV file's column, by heading or by number (default: 2)")
+    parser.add_argument("--column", help="a CSV file's column, by heading or by number (default: by the headings)")
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument("--plot", type=Path, metavar="FILE.png", help="write an overlay plot")
 

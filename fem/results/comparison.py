@@ -1,21 +1,23 @@
 """Two Touchstone files or CSV curves, brought onto the same points."""
 
-import io
 import logging
 import re
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem.results.correlation import Likeness, likeness
-from fem.results.curves import Curve, parse_curve
+from fem.results.curves import Columns, Curve, parse_columns
+from fem.results.headings import Entry
+from fem.results.pairing import Pair, pair_columns, pair_with_network, typed_entry, with_one_abscissa
 from fem.results.result import FilePath
 from fem.results.tables import Table, entry_name
-from fem.results.units import decibels, format_frequency
+from fem.results.touchstone_reading import parse_network
+from fem.results.units import format_frequency
 from mesh_tools.arrays import Array, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.text import read_text
@@ -25,7 +27,6 @@ if TYPE_CHECKING:
     from skrf import Network
 
 LARGEST_FILE = 50_000_000  # bytes
-MOST_PORTS = 256
 _logger = logging.getLogger("tetwave")
 
 
@@ -40,7 +41,7 @@ class Trace:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Likeness):
-    """The worst of each measure over the `curves`, which are S's entries or a CSV file's one column."""
+    """The worst of each measure over the `curves`, which are S's entries or CSV files' columns."""
 
     curves: Mapping[str, Likeness]
     x: RealArray
@@ -76,17 +77,23 @@ def compare(first: FilePath, second: FilePath, *, entry: str | None = None, colu
     entry: one entry of S, as in "S21". column: a CSV file's column, by its heading or its number from 1.
     """
     names = str(first), str(second)
-    a, b = (_read(Path(name), column) for name in names)
-    if isinstance(a, Curve) and isinstance(b, Curve):
-        if entry is not None:
-            raise InputError("--entry picks an entry of a Touchstone file. For CSV files, use --column.")
-        labels, traces, x_label = [a.y_label or b.y_label or "y"], *_curve_traces(names, a, b)
-    elif isinstance(a, Curve) or isinstance(b, Curve):
-        labels, traces, x_label = *_mixed_traces(names, a, b, entry), "Hz"
+    a, b = (_read(Path(name)) for name in names)
+    turns: list[float | None] = []
+    if isinstance(a, Columns) or isinstance(b, Columns):
+        pairs = _pairs(names, a, b, None if entry is None else typed_entry(entry), column)
+        labels, turns = [pair.label for pair in pairs], [pair.turn for pair in pairs]
+        traces, x_label = _curve_traces(names, pairs)
+    elif column is not None:
+        raise InputError("--column picks a column of a CSV file. For Touchstone files, use --entry.")
     else:
         labels, traces, x_label = *_network_traces(names, a, b, entry), "Hz"
     x = shared_points(*traces)
     ours, theirs = (resample(trace, x) for trace in traces)
+    for index, turn in enumerate(turns):
+        if turn:  # Whole turns are no difference.
+            shift = turn * np.round((ours - theirs)[:, index] / turn)
+            theirs[:, index] += shift
+            traces[1].values[:, index] += np.median(shift)
     curves = {label: likeness(ours[:, index], theirs[:, index]) for index, label in enumerate(labels)}
     found = curves.values()
     return Comparison(
@@ -119,55 +126,22 @@ def resample(trace: Trace, x: RealArray) -> Array:
     return np.column_stack([np.interp(x, trace.x, values) for values in trace.values.T])
 
 
-def _read(path: Path, column: str | None) -> "Curve | Network":
+def _read(path: Path) -> "Columns | Network":
     text = read_text(path, limit=LARGEST_FILE)
     if re.fullmatch(r"\.([syzgh]\d+p|ts)", path.suffix, re.IGNORECASE):
-        return _parse_network(text, path)
-    if re.search(r"^#[ \t]*[kmg]?hz[ \t]+[syz][ \t]+(ri|ma|db)\b", text, re.IGNORECASE | re.MULTILINE):
+        return parse_network(text, path)
+    if re.search(r"^[ \t]*#[ \t]*[kmg]?hz[ \t]+[syzgh][ \t]+(ri|ma|db)\b", text, re.IGNORECASE | re.MULTILINE):
         raise InputError(f"{path}: this is a Touchstone file. End its name in .sNp, with N the number of ports.")
-    return parse_curve(text, str(path), column)
+    return parse_columns(text, str(path))
 
 
-def _parse_network(text: str, path: Path) -> "Network":
-    import skrf
-
-    counts = re.findall(r"\d+", path.suffix) + re.findall(r"\[number of ports\]\s*(\d+)", text, re.IGNORECASE)
-    if any(not 0 < float(count) <= MOST_PORTS for count in counts):
-        raise InputError(f"{path}: the number of ports must be from 1 to {MOST_PORTS}. Check the file's extension.")
-    lines = [line if line.lstrip().startswith("!") else _with_points(line) for line in text.splitlines()]
-    stream = io.StringIO("\n".join(lines) + "\n")
-    stream.name = "network" + path.suffix.lower()
-    network = skrf.Network()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            network.read_touchstone(stream)  # Network(file) might unpickle it.
-            rows = np.unique(network.f, return_index=True)[1]
-            frequency = skrf.Frequency.from_f(network.f[rows], unit="Hz")
-            network = skrf.Network(frequency=frequency, s=network.s[rows], z0=network.z0[rows], s_def=network.s_def)
-    except Exception as error:  # scikit-rf's reader lets many kinds escape.
-        cure = "Check that it is whole, and that its extension gives the number of ports."
-        raise InputError(f"{path}: not a readable Touchstone file ({str(error)[:200]}). {cure}") from None
-    if not len(rows) or not all((abs(part) < 1e150).all() for part in (network.f, network.s, network.z0)):
-        raise InputError(f"{path}: it holds no data, or a number that is not finite. Export it again.")
-    return network
-
-
-def _with_points(line: str) -> str:
-    """Commas are separators beside decimal points, and otherwise decimal marks."""
-    data = line.partition("!")[0].replace("−", "-").replace(";", " ")
-    return data.replace(",", " ") if "." in data else re.sub(r"(?<=\d),(?=\d)", ".", data).replace(",", " ")
-
-
-def _entries(entry: str | None, ports: int, name: str) -> dict[str, tuple[int, int]]:
+def _entries(entry: str | None, ports: int, name: str) -> dict[str, Entry]:
     entries = {entry_name(i, j, ports): (i, j) for j in range(ports) for i in range(ports)}
     if entry is None:
         return entries
-    typed = re.sub(r"[\s()\[\]S]", "", entry.upper())
-    for label, (i, j) in entries.items():
-        if typed in (label[1:], f"{i + 1},{j + 1}"):
-            return {label: (i, j)}
-    raise InputError(f'{name}: --entry "{entry}" is not in a {ports}-port. Use S11 to {list(entries)[-1]}.')
+    if (typed := typed_entry(entry)) not in entries.values():
+        raise InputError(f'{name}: --entry "{entry}" is not in a {ports}-port. Use S11 to {list(entries)[-1]}.')
+    return {entry_name(*typed, ports): typed}
 
 
 def _network_traces(
@@ -182,6 +156,8 @@ def _network_traces(
         if not np.allclose(reference, b.z0, rtol=1e-9) and (reference.real > 0).all() and (b.z0.real > 0).all():
             _logger.warning("%s has other reference impedances than %s, and is renormalised to those", *names[::-1])
             b.renormalize(reference, s_def=a.s_def)
+    elif not np.allclose(a.z0[0, : b.nports], b.z0[0, : a.nports]):
+        _logger.warning("%s and %s have different reference impedances, and are compared as they are", *names)
     rows, columns = np.array(list(entries.values())).T
     return list(entries), (Trace(names[0], a.f, a.s[:, rows, columns]), Trace(names[1], b.f, b.s[:, rows, columns]))
 
@@ -201,29 +177,30 @@ def _in_hertz(curve: Curve, name: str, other: RealArray) -> RealArray:
     return curve.x * units[unit]
 
 
-def _curve_traces(names: tuple[str, str], a: Curve, b: Curve) -> tuple[tuple[Trace, Trace], str]:
+def _pairs(
+    names: tuple[str, str], a: "Columns | Network", b: "Columns | Network", entry: Entry | None, column: str | None
+) -> list[Pair]:
+    if not isinstance(a, Columns):
+        return [replace(p, first=p.second, second=p.first) for p in _pairs((names[1], names[0]), b, a, entry, column)]
+    if isinstance(b, Columns):
+        return pair_columns(*with_one_abscissa(a, b), entry, column)
+    return pair_with_network(a, b, names[1], entry, column)
+
+
+def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[Trace, Trace], str]:
+    """Each file's curves on the points that all of them have. Phases are unwrapped for interpolation."""
+    sides = [pair.first for pair in pairs], [pair.second for pair in pairs]
+    turns, merged = [pair.turn for pair in pairs], []
+    for name, curves in zip(names, sides, strict=True):
+        if len(x := reduce(np.intersect1d, [curve.x for curve in curves])) < 2:
+            raise InputError(f"{name}: its columns have their values in different rows. Choose one with --column.")
+        columns = [curve.y[np.isin(curve.x, x)] for curve in curves]
+        columns = [np.unwrap(y, period=turn) if turn else y for y, turn in zip(columns, turns, strict=True)]
+        merged.append(replace(curves[0], x=x, y=np.column_stack(columns)))
+    a, b = merged
     x, other, label = a.x, b.x, a.x_label or b.x_label
     if a.hertz is not None:
         x, other, label = a.x * a.hertz, _in_hertz(b, names[1], a.x * a.hertz), "Hz"
     elif b.hertz is not None:
         x, other, label = _in_hertz(a, names[0], b.x * b.hertz), b.x * b.hertz, "Hz"
-    return (Trace(names[0], x, a.y[:, None]), Trace(names[1], other, b.y[:, None])), label
-
-
-def _mixed_traces(
-    names: tuple[str, str], a: "Curve | Network", b: "Curve | Network", entry: str | None
-) -> tuple[list[str], tuple[Trace, Trace]]:
-    """A CSV curve is one entry's magnitude: in dB if its heading says so, or if any value is negative."""
-    if not isinstance(a, Curve):
-        labels, traces = _mixed_traces((names[1], names[0]), b, a, entry)
-        return labels, (traces[1], traces[0])
-    assert not isinstance(b, Curve)
-    named = re.search(r"S\(?\d+,?\d+", a.y_label, re.IGNORECASE)
-    entries = _entries(entry or (named[0] if named else None), b.nports, names[1])
-    if len(entries) > 1:
-        raise InputError(f"{names[0]} holds one curve. Say which entry of {names[1]} it is, as in --entry S21.")
-    ((label, (i, j)),) = entries.items()
-    size = abs(b.s[:, i, j])
-    if "db" in a.y_label.lower() or (a.y < 0).any():
-        label, size = f"{label} (dB)", np.maximum(decibels(size**2), -300)
-    return [label], (Trace(names[0], _in_hertz(a, names[0], b.f), a.y[:, None]), Trace(names[1], b.f, size[:, None]))
+    return (Trace(names[0], x, a.y), Trace(names[1], other, b.y)), label

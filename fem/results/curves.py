@@ -1,4 +1,4 @@
-"""A curve from a CSV file, as spreadsheets and instruments save it."""
+"""Curves from a CSV file, as spreadsheets and instruments save it."""
 
 import csv
 import logging
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem.results.headings import abscissa, counts_rows, meaning, plain
 from mesh_tools.arrays import RealArray
 from mesh_tools.errors import InputError
 
@@ -15,6 +16,7 @@ _SEPARATORS = (";", "\t", "|", " ", ",")  # The comma is last, as it may be a de
 _COMMENTS = ("#", "!", "%", "//")
 _MISSING = ("", "nan", "n/a", "#n/a", "na", "null", "-")
 _UNIT = re.compile(r"(?<![a-z])([kmgt]?)hz(?![a-z])", re.IGNORECASE)
+_SPACES = re.compile(r"(?<!\s)\s+(?![\s(\[]|(?:dB|deg|[kMGT]?Hz)(?:\s|$))")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _LARGEST = 1e150
 MOST_LINES = 500_000
@@ -42,8 +44,59 @@ class Curve:
     hertz: float | None
 
 
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A file's rows, as text. `x` is the column, from 0, that the others are drawn against."""
+
+    name: str
+    headings: list[str]
+    rows: list[_Row]
+    separator: str
+    width: int
+    x: int
+
+    @property
+    def places(self) -> list[int]:
+        """The other columns, less one that only counts the rows."""
+        first = int(self.x > 0 and counts_rows(self.heading(0)))
+        return [place for place in range(first, self.width) if place != self.x]
+
+    @property
+    def choices(self) -> str:
+        """For a message."""
+        headings = "".join(f'"{self.heading(place)}", ' for place in self.places[:20] if self.heading(place))
+        return f"Choose with --column: {headings}a number up to {self.width}."
+
+    def heading(self, place: int) -> str:
+        return self.headings[place] if place < len(self.headings) else ""
+
+    def find(self, column: str) -> int:
+        """By its heading, by its number from 1, or by the entry of S that its heading names."""
+        typed = meaning(column)
+        said = {place: meaning(self.heading(place)) for place in self.places}
+        found = [
+            *(place for place in said if self.heading(place).casefold() == column.strip().casefold()),
+            *(place for place in said if column == str(place + 1)),
+            *(place for place in said if plain(self.heading(place)) == plain(column) != ""),
+            *(place for place, own in said.items() if typed.entry and typed in (own, (own.entry, None))),
+        ]
+        if not found:
+            raise InputError(f'{self.name}: --column "{column}" names no column. {self.choices}')
+        return found[0]
+
+    def curve(self, place: int) -> Curve:
+        x, y = _ordered(*_values(self.rows, (self.x, place), self.separator, self.name), self.name)
+        unit = _UNIT.search(self.heading(self.x))
+        return Curve(x, y, self.heading(self.x), self.heading(place), _PREFIXES.get(unit[1].lower()) if unit else None)
+
+
 def parse_curve(text: str, name: str, column: str | None = None) -> Curve:
-    """The first column against `column` (a heading, or a number from 1), or else against the second."""
+    """x against `column` (a heading, or a number from 1), or else against the first other column."""
+    table = parse_columns(text, name)
+    return table.curve(table.places[0] if column is None else table.find(column))
+
+
+def parse_columns(text: str, name: str) -> Columns:
     if max(text.count("\n"), text.count("\r")) > MOST_LINES:
         raise InputError(f"{name}: the file has more lines than the limit of {MOST_LINES:,}. Export fewer points.")
     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
@@ -62,16 +115,15 @@ def parse_curve(text: str, name: str, column: str | None = None) -> Curve:
     if headings and len(headings) == len(body[0][1]) and _is_number(headings[1]):
         _logger.warning("%s: line %d does not begin with a number, and is taken for headings", name, rows[start - 1][0])
     _check_widths(body, headings, separator, name)
-    place = _choose(column, headings, max(_width(cells) for _, cells in body), name)
-    x, y = _ordered(*_values(body, place, separator, name), name)
-    x_label, y_label = (headings[index] if index < len(headings) else "" for index in (0, place))
-    unit = _UNIT.search(x_label)
-    return Curve(x, y, x_label, y_label, _PREFIXES.get(unit[1].lower()) if unit else None)
+    width = max(_width(cells) for _, cells in body)
+    return Columns(name, headings, body, separator, width, abscissa(headings[:width]))
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":  # A heading's unit, as in "Frequency (GHz)", stays with it.
-        return [cell.strip("\"'") for cell in re.split(r"(?<!\s)\s+(?![\s(\[])", line.strip())]
+        return [cell.strip("\"'") for cell in _SPACES.split(line.strip())]
+    if separator == "," and not line.lstrip().startswith('"'):  # Not every program quotes a heading such as S(2,1).
+        line = re.sub(r"(?<=[Ss][(\[])(\d+),(\d+)(?=[)\]])", r"\1_\2", line)
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error:
@@ -108,7 +160,11 @@ def _headings(above: list[_Row], width: int) -> list[str]:
     rows = [cells[1:] if not cells[0] and _width(cells) > width else cells for cells in rows]
     if not rows or _width(rows[-1]) < 2:
         return []
-    if len(rows) == 2 and _UNIT.fullmatch(rows[1][0].strip("()[]")) and _width(rows[0]) >= _width(rows[1]):
+    if (
+        len(rows) == 2
+        and any(_UNIT.fullmatch(cell.strip("()[]")) for cell in rows[1])
+        and _width(rows[0]) >= _width(rows[1])
+    ):
         return [f"{word} {unit}".strip() for word, unit in zip(rows[0], rows[1] + [""] * len(rows[0]), strict=False)]
     return rows[-1]
 
@@ -125,18 +181,6 @@ def _check_widths(body: list[_Row], headings: list[str], separator: str, name: s
                 f"{name}: line {number} has {len(cells)} values where {expected} are expected, so commas may be both "
                 "decimal marks and separators. Save it with semicolons, or with decimal points."
             )
-
-
-def _choose(column: str | None, headings: list[str], width: int, name: str) -> int:
-    if column is None:
-        return 1
-    known = [heading.casefold() for heading in headings]
-    if column.strip().casefold() in known[1:]:
-        return known.index(column.strip().casefold(), 1)
-    if column in map(str, range(2, width + 1)):
-        return int(column) - 1
-    choices = "".join(f'"{heading}", ' for heading in headings[1:20])
-    raise InputError(f'{name}: --column "{column}" names no column. Use {choices}a number from 2 to {width}.')
 
 
 def _decimal_mark(cells: list[tuple[int, str]], separator: str, name: str) -> str:
@@ -160,11 +204,11 @@ def _decimal_mark(cells: list[tuple[int, str]], separator: str, name: str) -> st
     return "," if commas else "."
 
 
-def _values(body: list[_Row], place: int, separator: str, name: str) -> tuple[RealArray, list[int]]:
+def _values(body: list[_Row], places: tuple[int, int], separator: str, name: str) -> tuple[RealArray, list[int]]:
     """Points (n, 2), and their lines."""
     cells, gaps = [], []
     for number, row in body:
-        pair = row[0], row[place] if place < len(row) else ""
+        pair = [row[place] if place < len(row) else "" for place in places]
         if _is_number(pair[0]) and pair[1].lower() in _MISSING:
             gaps.append(number)
             continue
@@ -175,8 +219,8 @@ def _values(body: list[_Row], place: int, separator: str, name: str) -> tuple[Re
     if gaps:
         _logger.warning("%s: rows without a value (%d, from line %d) are left out", name, len(gaps), gaps[0])
     mark = _decimal_mark(cells, separator, name)
-    plain = str.maketrans({**dict.fromkeys(".,' "), mark: "."})
-    values = np.array([float(cell.translate(plain)) for _, cell in cells])
+    digits = str.maketrans({**dict.fromkeys(".,' "), mark: "."})
+    values = np.array([float(cell.translate(digits)) for _, cell in cells])
     if (abs(values) > _LARGEST).any():
         line, cell = cells[abs(values).argmax()]
         raise InputError(

@@ -1,6 +1,7 @@
 """Curves as people save them, and the measures of how alike they are."""
 
 import pickle
+import re
 from contextlib import suppress
 from dataclasses import astuple
 
@@ -129,3 +130,134 @@ def test_a_damaged_touchstone_file_is_named(tmp_path, content):
     (tmp_path / "bad.s2p").write_bytes(content)
     with pytest.raises(fem.InputError, match=r"bad\.s2p"):
         fem.compare(tmp_path / "bad.s2p", tmp_path / "bad.s2p")
+
+
+HERTZ = np.array([1e9, 2e9, 3e9])
+Z = np.array([[60 + 20j, 10 - 5j], [35 + 8j, 90 - 30j]]) * np.array([1, 1.2, 1.5])[:, None, None]
+Z_RECIPROCAL = (Z + Z.swapaxes(1, 2)) / 2
+
+
+def scattering(z, reference=50):
+    identity = reference * np.eye(z.shape[1])
+    return (z - identity) @ np.linalg.inv(z + identity)
+
+
+def hybrid(z):
+    """Pozar's and every circuit book's table of two-port parameters."""
+    return np.array([[np.linalg.det(z), z[:, 0, 1]], [-z[:, 1, 0], 1 + 0 * HERTZ]]).transpose(2, 0, 1) / z[:, 1:, 1:]
+
+
+def rows_of(entries, order=(0, 1, 2)):
+    entries = entries.reshape(3, -1)
+    return "".join(f"{HERTZ[i]} " + " ".join(f"{x.real} {x.imag}" for x in entries[i]) + "\n" for i in order)
+
+
+def version_1(options, matrices, order=(0, 1, 2)):
+    return f"# {options}\n" + rows_of(matrices.swapaxes(1, 2), order)
+
+
+def version_2(parameter, entries, keywords="[Two-Port Data Order] 12_21"):
+    top = f"[Version] 2.0\n# Hz {parameter} RI R 50\n[Number of Ports] 2\n{keywords}\n[Number of Frequencies] 3\n"
+    return f"{top}[Network Data]\n{rows_of(entries)}[Noise Data]\n1e9 1 0.5 20 30\n[End]\n"
+
+
+S, CLEAN = scattering(Z), version_1("Hz S RI R 50", scattering(Z))
+MODES = np.array([[1, -1], [1, 1]])
+TOUCHSTONES = {
+    "Z": version_1("Hz Z RI R 75", Z / 75),
+    "Y": version_1("Hz Y RI R 50", np.linalg.inv(Z / 50)),
+    "Y in siemens": version_1("Hz Y RI R 1", np.linalg.inv(Z)),
+    "H": version_1("Hz H RI R 50", hybrid(Z / 50)),
+    "G": version_1("Hz G RI R 50", np.linalg.inv(hybrid(Z / 50))),
+    "Z 2": version_2("Z", Z),
+    "Y 2": version_2("Y", np.linalg.inv(Z), "[Two-Port Data Order] 12_21\n[Reference] 20\n 80"),
+    "H 2": version_2("H", hybrid(Z).swapaxes(1, 2), "[two-port data order] 21_12"),
+    "mixed S": version_2("S", MODES @ S @ MODES.T / 2, "[Two-Port Data Order] 12_21\n[Mixed-Mode Order] D1,2 C1,2"),
+    "mixed Z": version_2(
+        "Z",
+        (MODES / [[1], [2]]) @ Z @ (MODES / [[1], [2]]).T,
+        "[Two-Port Data Order] 12_21\n[Mixed-Mode Order] D1,2 C1,2",
+    ),
+    "options in any order": version_1("r 50 ri hz", S),
+    "out of order": version_1("Hz S RI R 50", S, (2, 0, 1, 0)),
+    "indented, with noise": "! analyser\n\t" + CLEAN.replace("\n", " ! note\n  ") + "1e9 1 0.5 20 0.3\n4e9 1 0.5 9 0.2",
+    "wrapped": re.sub(r"(?m)^(\d\S+( \S+){4}) ", r"\1\n", CLEAN),
+    "port impedances": re.sub(
+        r"(?m)^(\d.*)$", r"\1\n! Gamma 0 1 0 1\n! Port Impedance75 0\n! 75 0", version_1("Hz S RI", scattering(Z, 75))
+    ),
+}
+
+
+def difference(folder, **files):
+    for name, text in files.items():
+        (folder / name.replace("_", ".")).write_text(text, encoding="utf-8")
+    return fem.compare(*(folder / name.replace("_", ".") for name in files))
+
+
+@pytest.mark.parametrize("kind", TOUCHSTONES)
+def test_any_form_of_touchstone_gives_the_circuits_s(kind, tmp_path):
+    found = difference(tmp_path, a_s2p=CLEAN, b_s2p=TOUCHSTONES[kind])
+    assert found.traces[1].values == pytest.approx(S.swapaxes(1, 2).reshape(3, 4), abs=1e-12)
+
+
+@pytest.mark.parametrize("order", ["12_21", "21_12"])
+@pytest.mark.parametrize("half", ["Lower", "Upper"])
+def test_half_a_two_ports_matrix_fills_the_other(half, order, tmp_path):
+    s = scattering(Z_RECIPROCAL)
+    text = version_2("S", s.reshape(3, 4)[:, [0, 1, 3]], f"[Two-Port Data Order] {order}\n[Matrix Format] {half}")
+    assert difference(tmp_path, a_s2p=version_1("Hz S RI", s), b_ts=text).max_difference < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (version_1("Hz S RI", S[:, :1, :1]), "line 2 .* 8 numbers"),
+        (CLEAN + "4e9 0 0 0 0\n", "line 5"),
+        (CLEAN + "# GHz S DB\n", "second"),
+        (CLEAN.replace("RI", "RE"), '"re"'),
+        (version_2("S", S).replace("ies] 3", "ies] 4"), "states 4"),
+        (version_2("S", S, "[Mixed-Mode Order] D1,2 D1,2"), "Mixed-Mode"),
+    ],
+    ids=["one-port", "cut short", "two networks", "option", "count", "modes"],
+)
+def test_a_doubtful_touchstone_file_is_refused_with_the_cause(text, words, tmp_path):
+    with pytest.raises(fem.InputError, match=f"b.s2p.*{words}"):
+        difference(tmp_path, a_s2p=CLEAN, b_s2p=text)
+
+
+def table(columns):
+    return ",".join(columns) + "\n" + "".join(",".join(map(str, row)) + "\n" for row in np.array([*columns.values()]).T)
+
+
+S11, S21 = S[:, 0, 0], S[:, 1, 0]
+IN_DECIBELS = table({"f (Hz)": HERTZ, "S11 (dB)": 20 * np.log10(abs(S11)), "S21 (dB)": 20 * np.log10(abs(S21))})
+
+
+@pytest.mark.parametrize("other", [{"a_s2p": CLEAN}, {"a_csv": IN_DECIBELS}], ids=["Touchstone", "CSV"])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Freq [GHz]": HERTZ / 1e9, "dB(S(2,1))": 20 * np.log10(abs(S21)), "dB(S(1,1))": 20 * np.log10(abs(S11))},
+        {"": [0, 1, 2], "S21 phase": np.angle(S21, deg=True), "magS21": abs(S21), "S11": abs(S11), "Hz": HERTZ},
+        {"f_Hz": HERTZ, "im_s21": S21.imag, "re_s21": S21.real, "Re(S11)": S11.real, "Im(S11)": S11.imag},
+        {"f/Hz": HERTZ, "S21 loss": -20 * np.log10(abs(S21)), "VSWR S11": (1 + abs(S11)) / (1 - abs(S11))},
+    ],
+    ids=["swapped", "linear", "parts", "losses"],
+)
+def test_columns_are_paired_by_what_their_headings_say(columns, other, tmp_path):
+    found = difference(tmp_path, **other, b_csv=table(columns))
+    assert found.max_difference < 1e-9 and len(found.curves) >= 2
+    assert all("21" in name for name in fem.compare(*sorted(tmp_path.iterdir()), entry="S21").curves)
+
+
+def test_a_phase_is_compared_but_for_whole_turns(tmp_path):
+    phases = table({"f (Hz)": HERTZ, "S21 (deg)": np.angle(S21, deg=True) + np.array([360, 0, -358])})
+    assert difference(tmp_path, a_s2p=CLEAN, b_csv=phases).max_difference == pytest.approx(2)
+
+
+def test_other_columns_are_paired_by_name_or_with_a_warning(tmp_path, caplog):
+    first = table({"angle": HERTZ, "gain": S11.real, "echo": S21.real})
+    swapped = table({"Echo": S21.real, "Gain": S11.real + 1, "Angle": HERTZ})
+    assert difference(tmp_path, a_csv=first, b_csv=swapped).max_difference == pytest.approx(1) and not caplog.text
+    difference(tmp_path, a_csv=first, b_csv=table({"angle": HERTZ, "width": S11.real}))
+    assert '"gain"' in caplog.text and '"width"' in caplog.text

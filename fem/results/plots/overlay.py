@@ -33,7 +33,7 @@ def picture(comparison: Comparison) -> Picture:
             keys += gaps.plot(
                 comparison.x * scale, difference[:, index], marker=marker(len(difference)), label=literal(labels[index])
             )
-        curves.set_ylabel("|S| (dB)" if waves else literal(labels[0]))
+        curves.set_ylabel("|S| (dB)" if waves else literal(labels[0]) if len(labels) == 1 else "Value")
         gaps.set(ylabel="|Difference|", ylim=(0, None))
         files = [
             curves.plot([], [], style, color="0.3", label=literal(trace.name[-39:]))[0]
