@@ -113,7 +113,10 @@ def parse_columns(text: str, name: str) -> Columns:
     body = [row for row in rows[start : end + 1] if not row[1][0].startswith(_COMMENTS)]
     headings = _headings(rows[:start], _width(body[0][1]))
     if headings and len(headings) == len(body[0][1]) and _is_number(headings[1]):
-        _logger.warning("%s: line %d does not begin with a number, and is taken for headings", name, rows[start - 1][0])
+        earlier = _headings(rows[: start - 1], _width(body[0][1]))
+        fate = "left out" if len(earlier) == len(headings) else "taken for headings"
+        _logger.warning("%s: line %d does not begin with a number, and is %s", name, rows[start - 1][0], fate)
+        headings = earlier if len(earlier) == len(headings) else headings
     _check_widths(body, headings, separator, name)
     width = max(_width(cells) for _, cells in body)
     return Columns(name, headings, body, separator, width, abscissa(headings[:width]))
@@ -154,17 +157,19 @@ def _separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=score)
 
 
+def _holds_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    has_unit = any(_UNIT.fullmatch(cell.strip("()[]")) for cell in filled) or all(cell[0] in "([-" for cell in filled)
+    return has_unit and not any(meaning(cell).entry for cell in filled)
+
+
 def _headings(above: list[_Row], width: int) -> list[str]:
     """The row over the data, joined with the one over that if it holds only units."""
     rows = [[cells[0].lstrip("#!%/ "), *cells[1:]] for _, cells in above[-2:]]
     rows = [cells[1:] if not cells[0] and _width(cells) > width else cells for cells in rows]
     if not rows or _width(rows[-1]) < 2:
         return []
-    if (
-        len(rows) == 2
-        and any(_UNIT.fullmatch(cell.strip("()[]")) for cell in rows[1])
-        and _width(rows[0]) >= _width(rows[1])
-    ):
+    if len(rows) == 2 and _holds_units(rows[1]) and _width(rows[0]) >= _width(rows[1]):
         return [f"{word} {unit}".strip() for word, unit in zip(rows[0], rows[1] + [""] * len(rows[0]), strict=False)]
     return rows[-1]
 
