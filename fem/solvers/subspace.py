@@ -80,7 +80,7 @@ class Subspace:
         """The basis' products with vectors that are given on `rows` alone."""
         return product(self._vectors.used[:, rows], vectors)
 
-    def restricted(self, rows: Array) -> RealArray:
+    def restricted(self, rows: Array | slice) -> RealArray:
         """(rows, size)."""
         return self._vectors.used[:, rows].T
 

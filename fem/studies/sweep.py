@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fem.constants import C0, ETA0
-from fem.elements.field import DiscreteField
 from fem.meshing import Domain, build_domain
 from fem.model import Model, SweepStudy
 from fem.operators.maxwell import Maxwell
@@ -16,7 +15,7 @@ from fem.results.sweep import Sweep
 from fem.results.units import format_frequency
 from fem.solvers.bands import respond, respond_at_each
 from fem.solvers.reduced import Response
-from fem.studies.fields import field_of
+from fem.studies.fields import SweptFields, field_maker
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from fem.studies.ports import PortSet, Solution
@@ -129,18 +128,9 @@ class Driven:
         bars: RealArray | None,
         run: Run,
     ) -> Sweep:
-        def field(frequency: float, row: int) -> DiscreteField:
-            """The field when one watt arrives in the mode of that row of S, counted from 1."""
-            place = int(abs(self.frequencies - frequency).argmin())
-            if abs(self.frequencies[place] / frequency - 1) > 1e-6 or not 1 <= row <= s.shape[1]:
-                raise InputError(
-                    f"There is no field at {format_frequency(frequency)} for row {row}. Give a swept frequency, "
-                    f"such as {self.frequencies[place]:.9g}, and a row from 1 to {s.shape[1]}."
-                )
-            scale = 2j * self.wavenumbers[place] * np.sqrt(2 * ETA0)
-            vector = response.basis.expand(scale * response.coefficients[place, :, row - 1 : row])[:, 0]
-            return field_of(maxwell, vector, self.wavenumbers[place], self.model)
-
+        scales = 2j * self.wavenumbers[:, None, None] * np.sqrt(2 * ETA0)
+        vectors, make = response.basis.restricted(slice(None)), field_maker(maxwell, self.model)
+        field = SweptFields(self.frequencies, vectors, scales * response.coefficients, make)
         names = tuple(
             f"{number}" if port.modes == 1 else f"{number}:{mode + 1}"
             for number, port in enumerate(self.model.ports, 1)
