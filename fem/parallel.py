@@ -22,6 +22,10 @@ class Team:
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A result's fields are whole on every rank, so whoever unpickles one needs no MPI."""
+        return Team, ()
+
     def sum(self, part: Array) -> Array:
         """The sum of every rank's array, on every rank."""
         if self.size == 1:

@@ -4,10 +4,11 @@ import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 
 from mesh_tools.errors import InputError
+from mesh_tools.process_state import kept_settings, kept_surroundings
 
 Gmsh: TypeAlias = Any
 
@@ -15,11 +16,15 @@ _LOCK = threading.RLock()
 _MODEL = "mesh_tools.private"
 _QUIET: Mapping[str, float | str] = {"General.Terminal": 0, "General.Verbosity": 1, "General.AbortOnError": 2}
 
+if hasattr(os, "register_at_fork"):  # A child must not inherit another thread's half-made model, or its lock.
+    os.register_at_fork(before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release)
+
 
 def import_gmsh() -> Gmsh:
     """The gmsh module, or an `InputError` that says how to install what its library needs."""
     try:
-        import gmsh
+        with kept_surroundings():
+            import gmsh
     except (OSError, ImportError) as error:
         raise InputError(
             f"Gmsh cannot be loaded ({error}). Install it with `pip install gmsh`, and its system libraries with "
@@ -40,16 +45,28 @@ def _set_option(gmsh: Gmsh, name: str, value: float | str) -> float | str:
 
 
 @contextmanager
+def _started(gmsh: Gmsh) -> Iterator[None]:
+    with kept_settings():
+        with kept_surroundings():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            yield
+        finally:
+            with kept_surroundings():
+                gmsh.finalize()
+
+
+@contextmanager
 def gmsh_session(options: Mapping[str, float | str]) -> Iterator[Gmsh]:
-    """Silent Gmsh with an empty model, for one thread at a time. A caller's models and options are left as found.
+    """Silent Gmsh with an empty model, for one thread at a time. A caller's models and process are left as found.
 
     Only the options that are named here may be changed inside the session.
     """
-    gmsh = import_gmsh()
-    with _LOCK:
+    with _LOCK, ExitStack() as stack:
+        gmsh = import_gmsh()
         borrowed = bool(gmsh.isInitialized())
         if not borrowed:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            stack.enter_context(_started(gmsh))
         current = gmsh.model.getCurrent()
         before = {name: _set_option(gmsh, name, value) for name, value in {**_QUIET, **options}.items()}
         gmsh.model.add(_MODEL)
@@ -61,8 +78,6 @@ def gmsh_session(options: Mapping[str, float | str]) -> Iterator[Gmsh]:
                 gmsh.model.setCurrent(current)
             for name, value in reversed(before.items()):
                 _set_option(gmsh, name, value)
-            if not borrowed:
-                gmsh.finalize()
 
 
 @contextmanager

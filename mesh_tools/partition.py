@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.process_state import kept_signals
 from mesh_tools.topology import Topology
 
 MOST_STRETCH = 30.0  # beyond it, an edge counts as no shorter
@@ -43,7 +44,7 @@ def _partition(pairs: IntArray, strengths: RealArray, weights: RealArray, parts:
     index = pymetis.zero_copy_dtype()
     # Bisection would print as well, if one node outweighed a whole part.
     capped = np.minimum(weights, weights.sum() / (2 * parts))
-    found = pymetis.part_graph(
+    found = kept_signals()(pymetis.part_graph)(
         parts,
         pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index)),
         vweights=_whole(capped).astype(index),

@@ -1,5 +1,6 @@
 """Optimising a fresh Delaunay mesh without disturbing what lies on curved shapes."""
 
+import os
 import threading
 
 import numpy as np
@@ -13,6 +14,7 @@ from mesh_tools.topology import find_rows, local_entities
 # Loading the compiled optimiser takes longer than it can save on a mesh this small, or this good.
 FEW_CELLS = 500
 GOOD_QUALITY = 0.35
+_WARM_UP = "optimiser warm-up"
 
 
 def polish(gmsh: Gmsh, cad: CadMesh, shapes: Shapes) -> CadMesh:
@@ -45,4 +47,15 @@ def load_optimiser_meanwhile() -> None:
 
         warm_up()
 
-    threading.Thread(target=load, name="optimiser warm-up").start()
+    threading.Thread(target=load, name=_WARM_UP).start()
+
+
+def _await_warm_up() -> None:
+    """A forked child would wait for ever for the compiler's and the imports' locks that the thread holds."""
+    for thread in threading.enumerate():
+        if thread.name == _WARM_UP and thread is not threading.current_thread():
+            thread.join()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_await_warm_up)

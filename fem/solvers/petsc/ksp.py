@@ -11,6 +11,7 @@ from fem.solvers.petsc.mumps import mumps_failure, mumps_status
 from fem.solvers.petsc.rows import Rows
 from fem.solvers.petsc.runtime import Options, petsc
 from mesh_tools.arrays import Array
+from mesh_tools.process_state import kept_signals
 
 
 class Shell:
@@ -35,7 +36,7 @@ class Shell:
 
 def set_up(solver: Any, options: Options) -> bool:
     """Prepares a KSP's preconditioner, and tells whether that succeeded on every rank."""
-    with options.explained():
+    with options.explained(), kept_signals():
         solver.setUp()
         solver.setUpOnBlocks()
     return not team().sum(np.array([abs(solver.pc.getFailedReason())])).any()

@@ -12,6 +12,7 @@ import numpy as np
 from fem.parallel import team
 from fem.solvers.backend import SolveError
 from mesh_tools.errors import InputError
+from mesh_tools.process_state import kept_settings, kept_surroundings
 
 INSTALL = 'Run: pip install ".[petsc-prebuilt]" (Linux x86-64, Python 3.12 or later), or see docs/mpi.md.'
 _READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view")
@@ -24,8 +25,9 @@ _replaced: dict[str, str | None] = {}
 def petsc() -> Any:
     """The module `petsc4py.PETSc`, of a build that can serve."""
     try:
-        from mpi4py import MPI  # noqa: F401 (first, because it loads the MPI library that PETSc links to)
-        from petsc4py import PETSc
+        with kept_settings(), kept_surroundings():
+            from mpi4py import MPI  # noqa: F401 (first, because it loads the MPI library that PETSc links to)
+            from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
         raise InputError(f"This solver.backend needs PETSc, which cannot be loaded ({error}). {INSTALL}") from error
     if np.dtype(PETSc.ScalarType) != np.complex128:
@@ -38,7 +40,6 @@ def petsc() -> Any:
             f"PETSc sees {PETSc.COMM_WORLD.size} ranks and Tetwave {team().size}. "
             "Start the job with the mpiexec of the MPI that PETSc was built with."
         )
-    PETSc.Sys.popSignalHandler()  # It would report a batch system's stop signal as a crash.
     with suppress(OSError, ValueError):  # Standard output is for results, so monitors and views go to standard error.
         library = ctypes.CDLL(PETSc.__file__)
         output, errors = (ctypes.c_void_p.in_dll(library, name) for name in ("PETSC_STDOUT", "PETSC_STDERR"))
