@@ -151,14 +151,15 @@ class Space:
         matrix.eliminate_zeros()
         return matrix
 
-    def circulations(self) -> RealArray:
+    def circulations(self, lossy: BoolArray | None = None) -> RealArray:
         """(size, loops): curl-free fields that are no gradients, which circle the holes between magnetic walls.
 
         They vanish on the tree and on metal. A face with one unknown edge fixes it; when none is left, one edge
         becomes a parameter, and the faces' equations finally tell which parameters are free.
+        `lossy` stands in for the space's own, if only some of those walls hold the fields.
         """
         slots = self.layout.slots
-        known = self.tree | (self.fixed | self.lossy)[slots.entities(1)]
+        known = self.tree | (self.fixed | (self.lossy if lossy is None else lossy))[slots.entities(1)]
         face_edges, signs = slots.topology.face_edges, np.array([1.0, -1.0, 1.0])
         values, waiting = np.zeros((len(known), 0)), face_edges
         while len(waiting := waiting[~known[waiting].all(axis=1)]):
