@@ -13,6 +13,7 @@ from fem.operators.form import real_if_possible
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
 from fem.solvers.backend import ROUGH, Backend, Inverse, ShiftedProblem, SolveError
+from fem.solvers.reactive_walls import complex_ritz_pairs, impedance_terms, real_ritz_pairs, susceptances
 from fem.solvers.statics import StaticFields
 from fem.solvers.subspace import Subspace, real_directions
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
@@ -23,6 +24,7 @@ WIDE_GAP = 1.05  # a ratio of eigenvalues that leaves room for a shift between t
 ROUGHLY = 3e-2  # the error in an eigenvalue at which a gap can be told
 NEIGHBOURLY = 100.0  # times the accuracy: about three times the tolerance
 SAME_FREQUENCY = 1e-3  # modes this close share one linearisation, which keeps degenerate ones apart
+TOO_DAMPED = "The modes are too heavily damped to converge. Lower the losses, or give eigenmodes.near."
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,10 @@ def _gap(values: RealArray, count: int) -> float:
 class _Davidson:
     def __init__(self, maxwell: Maxwell, backend: Backend, count: int, wavenumber: float, accuracy: float) -> None:
         self.maxwell, self.backend, self.count, self.accuracy = maxwell, backend, count, accuracy
-        self.statics = StaticFields(maxwell, backend)
+        self.linear = susceptances(maxwell)
+        self.is_reactive, self.is_capacitive = bool(self.linear.any()), bool((self.linear < 0).any())
+        walls = [(-weight / wavenumber, term.form) for weight, term in zip(self.linear, maxwell.terms, strict=True)]
+        self.statics = StaticFields(maxwell, backend, [wall for wall in walls if wall[0] > 0])
         if (available := maxwell.space.size - self.statics.count) < count:
             raise InputError(
                 f"eigenmodes.count = {count}, but this mesh and order hold only {available} modes. "
@@ -72,7 +77,7 @@ class _Davidson:
             )
         self.basis = Subspace(maxwell.terms, keep_images=True)
         stiffness, mass = frozen_weights(maxwell, wavenumber)
-        self.stiffness, self.mass = abs(stiffness), mass.real
+        self.stiffness, self.mass = abs(stiffness) * (self.linear == 0), mass.real
         self.random = np.random.default_rng(0)
         self.inverse: Inverse
         self.shift = 0.0
@@ -80,6 +85,7 @@ class _Davidson:
     def move_shift(self, shift: float) -> None:
         self.__dict__.pop("inverse", None)  # frees the old factors first
         weights = self.stiffness - shift * self.mass
+        weights += np.sqrt(abs(shift)) * (self.linear if shift > 0 else abs(self.linear))
         terms = tuple((weight, term.form) for weight, term in zip(weights, self.maxwell.terms, strict=True) if weight)
         self.inverse = self.backend.invert(System(terms, True, shift < 0, self.maxwell.space), ROUGH)
         self.shift = shift
@@ -91,7 +97,7 @@ class _Davidson:
         directions = self.basis.outside(vectors)
         static = self.statics.part(directions)
         added = self.basis.add(self.basis.outside(directions - static))
-        if with_statics:
+        if with_statics or self.is_capacitive:  # a mode's static part then depends on its frequency
             added += self.basis.add(self.basis.outside(real_directions(static, 1e-4), static=True), static=True)
         return added
 
@@ -102,7 +108,7 @@ class _Davidson:
 
     def seed_from_backend(self, target: float) -> None:
         """Add the modes that the back end's own eigensolver finds, if it has one."""
-        if (starting_modes := getattr(self.backend, "starting_modes", None)) is None:
+        if (starting_modes := getattr(self.backend, "starting_modes", None)) is None or self.is_reactive:
             return
         terms = tuple((weight, term.form) for weight, term in zip(self.mass, self.maxwell.terms, strict=True) if weight)
         mass = System(terms, real=True, space=self.maxwell.space)
@@ -121,27 +127,49 @@ class _Davidson:
         corrections = self.inverse.solve(residuals)
         return corrections, abs(np.einsum("ij,ij->j", residuals.conj(), corrections) / scale)
 
+    def _ritz_pairs(self) -> tuple[RealArray, RealArray]:
+        """k² and coefficients of the lossless cavity's modes on the basis."""
+        stiffness, mass = self._sum(self.stiffness).real, self._sum(self.mass).real
+        if self.is_reactive:
+            return real_ritz_pairs(stiffness, self._sum(self.linear).real, mass, self.basis.static)
+        return eigh(stiffness, mass)
+
+    def restart(self, kept: RealArray, vectors: RealArray) -> RealArray:
+        """Keeps only the span of some combinations. Returns the coefficients of `vectors`, which lie in it."""
+        if not (static := self.basis.static[:, None]).any():
+            return self.basis.restart(kept).T @ vectors
+        old, self.basis = self.basis, Subspace(self.maxwell.terms, keep_images=True)
+        for kind in False, True:
+            self.basis.add(self.basis.outside(old.expand(kept * (static == kind)), static=kind), static=kind)
+        parts = [self.basis.project(old.expand(vectors * (static == kind))) for kind in (False, True)]
+        return np.where(self.basis.static[:, None], parts[1], parts[0])
+
     def lossless(self, target: float) -> tuple[RealArray, RealArray, RealArray]:
         """k², coefficients and errors of the modes nearest to k² = `target` and of some more, nearest first."""
         block = self.count + max(3, self.count // 3)
-        proves = target == 0 and self.backend.counts_eigenvalues
+        # Between walls of both signs, it is not known how many gradients count as static.
+        proves = target == 0 and self.backend.counts_eigenvalues and not self.linear.min() < 0 < self.linear.max()
         self.seed(block)
         errors, previous = np.ones(block), np.zeros((0, 0))
         for iteration in range(MOST_ITERATIONS):
-            values, vectors = eigh(self._sum(self.stiffness).real, self._sum(self.mass).real)
+            values, vectors = self._ritz_pairs()
             chosen = _nearest(values, target, block)
             values, vectors, errors = values[chosen], vectors[:, chosen], np.r_[errors, np.ones(block)][: len(chosen)]
             found = int((values < self.shift).sum())
+            if self.is_reactive and target == 0 and 0 < 30 * values[: self.count].max(initial=0) < abs(self.shift):
+                self.move_shift(-values[: self.count].max() / 4)  # a wall's own modes lie far below any guess
+                errors[:], found = 1, 0
             goals = np.where(np.arange(len(values)) < self.count, self.accuracy, 1e-3)
             needed = max(self.count, found if proves else 0)
             active = errors > goals / (1 if target == 0 else 1e20)
             active |= (errors[:needed] <= goals[:needed]).all() & (np.arange(len(values)) < needed)
             weights = self.stiffness[:, None] - self.mass[:, None] * values[active]
+            weights += self.linear[:, None] * np.sqrt(abs(values[active]))
             corrections, errors[active] = self._corrections(weights, vectors[:, active], values[active])
             settled = iteration >= 2 and active[:needed].all() and (errors[:needed] <= goals[:needed]).all()
-            if self.basis.size > 8 * block:
+            if (~self.basis.static).sum() > 8 * block:
                 older = np.pad(previous, [(0, len(vectors) - len(previous)), (0, 0)])
-                vectors = self.basis.restart(np.hstack([vectors, older])).T @ vectors
+                vectors = self.restart(np.hstack([vectors, older]), vectors)
             previous = vectors
             exhausted = not settled and self._add(corrections[:, (errors > goals)[active] | (iteration < 2)]) == 0
             settled |= exhausted and bool(active[:needed].all())
@@ -164,8 +192,13 @@ class _Davidson:
 
     def _linearised(self, wavenumber: complex) -> tuple[ComplexArray, ComplexArray]:
         """Every Ritz pair, by ascending frequency, with the losses frozen and the static part eliminated."""
-        stiffness, mass = map(self._sum, frozen_weights(self.maxwell, wavenumber))
-        static = self.basis.static
+        static, (stiff, massive) = self.basis.static, frozen_weights(self.maxwell, wavenumber)
+        if self.is_reactive or (stiff.real < 0).any():  # frozen, a capacitive wall would be a negative stiffness
+            walls = stiff * impedance_terms(self.maxwell)
+            stiffness, linear, mass = map(self._sum, (stiff - walls, walls / wavenumber, massive))
+            wavenumbers, vectors = complex_ritz_pairs(stiffness, linear, mass, static, abs(wavenumber))
+            return np.sort(wavenumbers) ** 2, vectors[:, np.argsort(wavenumbers)]
+        stiffness, mass = self._sum(stiff), self._sum(massive)
         lift = np.eye(len(static), dtype=complex)[:, ~static]
         lift[static] = -np.linalg.solve(mass[np.ix_(static, static)], mass[np.ix_(static, ~static)])
         inverses, vectors = np.linalg.eig(np.linalg.solve(stiffness[np.ix_(~static, ~static)], lift.T @ mass @ lift))
@@ -191,11 +224,14 @@ class _Davidson:
             columns = []
             for cluster in np.split(np.arange(count), apart + 1):
                 values, vectors = self._linearised(wavenumbers[cluster].mean())
+                if len(values) < count:
+                    raise SolveError(TOO_DAMPED)
                 chosen = np.sort(_nearest(values, target, count))[cluster]
                 columns.append((np.sqrt(values[chosen]), vectors[:, chosen]))
             vectors = np.hstack([part for _, part in columns])
             before, wavenumbers = wavenumbers, self._rayleigh(np.concatenate([k for k, _ in columns]), vectors)
             norms = np.einsum("ij,ij->j", vectors.conj(), self._sum(self.mass) @ vectors)
+            norms -= np.einsum("ij,ij->j", vectors.conj(), self._sum(self.linear) @ vectors) / (2 * abs(wavenumbers))
             corrections, errors = self._corrections(self._weights(wavenumbers), vectors, norms * wavenumbers**2)
             moved = abs(wavenumbers / before - 1)
             # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
@@ -205,7 +241,7 @@ class _Davidson:
             if self.basis.size > 300 + 40 * count:
                 break
             self._add(real_directions(corrections, 1e-3), with_statics=True)
-        raise SolveError("The modes are too heavily damped to converge. Lower the losses, or give eigenmodes.near.")
+        raise SolveError(TOO_DAMPED)
 
 
 def cavity_modes(
@@ -226,8 +262,10 @@ def cavity_modes(
     solver.seed_from_backend(target)
     values, vectors, errors = solver.lossless(target)
     gap = _gap(np.sort(values), count)
-    if len(maxwell.terms) > 2 or any(term.form.is_complex for term in maxwell.terms):
-        solver.basis.restart(vectors)
+    reactive = [term.weight(1.0) == weight for term, weight in zip(maxwell.terms, solver.linear, strict=True)]
+    is_lossy = not all(reactive[2:]) or (solver.is_reactive and maxwell.system(1.0).is_complex)
+    if is_lossy or any(term.form.is_complex for term in maxwell.terms):
+        solver.restart(vectors, vectors)
         # A neighbour that the mesh cannot tell from a wanted mode shares in that mode's loss.
         close = abs(np.sqrt(values / values[:count, None]) - 1).min(axis=0) <= NEIGHBOURLY * accuracy
         followed = np.flatnonzero(close)[-1] + 1

@@ -1,5 +1,8 @@
 """The curl-free fields of a cavity, which solve the wave equation at zero frequency and are no modes."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from fem.operators.form import Form, product
@@ -10,24 +13,35 @@ from mesh_tools.arrays import Array
 
 
 class StaticFields:
-    """Gradients, the fields of floating conductors, and circulations around holes."""
+    """Gradients, the fields of floating conductors, and circulations around holes.
 
-    def __init__(self, maxwell: Maxwell, backend: Backend) -> None:
-        space, self._mass = maxwell.space, maxwell.terms[1].form
-        potentials = space.static_potentials
+    masses: weighted forms of walls that act as capacitors. They leave a static field free, and add to its energy.
+    """
+
+    def __init__(self, maxwell: Maxwell, backend: Backend, masses: Sequence[tuple[float, Form]] = ()) -> None:
+        space = holding = maxwell.space
+        if masses:
+            free = [form.layout for _, form in masses]
+            held = [faces.layout.touched() for _, faces, _ in maxwell.lossy_walls if faces.layout not in free]
+            holding = replace(space, lossy=space.lossy & np.any([np.zeros_like(space.lossy), *held], axis=0))
+        potentials, self._masses = holding.static_potentials, ((1.0, maxwell.terms[1].form), *masses)
         self.gradient = space.gradient(potentials)
-        laplacian = Form(maxwell.layout, "value", self._mass.coefficient, potentials, potentials)
-        self._poisson = backend.invert(System(((1.0, laplacian),), real=True, definite=True), 1e-10)
-        magnetic = maxwell.wall_tags(["pmc"]) or maxwell.domain.ports
+        laplacian = tuple((weight, form.on(potentials, potentials)) for weight, form in self._masses)
+        self._poisson = backend.invert(System(laplacian, real=True, definite=True), 1e-10)
+        magnetic = maxwell.wall_tags(["pmc"]) or maxwell.domain.ports or masses
         self._loops = np.zeros((space.size, 0))
-        loops = space.circulations() if magnetic else self._loops
+        loops = space.circulations(holding.lossy) if magnetic else self._loops
         if loops.shape[1]:
             loops = loops - self.part(loops)
-            self._loops = loops @ np.linalg.inv(np.linalg.cholesky(loops.T @ (self._mass @ loops).real)).T
+            self._loops = loops @ np.linalg.inv(np.linalg.cholesky(loops.T @ self._fluxes(loops))).T
         self.count = potentials.size + loops.shape[1]
+
+    def _fluxes(self, fields: Array) -> Array:
+        fluxes = (self._masses[0][1] @ fields).real
+        return sum((weight * (form @ fields).real for weight, form in self._masses[1:]), start=fluxes)
 
     def part(self, fields: Array) -> Array:
         """The static part of real fields. What remains is free of divergence."""
-        fluxes = (self._mass @ fields).real
+        fluxes = self._fluxes(fields)
         static = self.gradient @ self._poisson.solve(self.gradient.T @ fluxes)
         return static + self._loops @ product(self._loops.T, fluxes) if self._loops.size else static
