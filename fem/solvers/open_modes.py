@@ -27,8 +27,9 @@ LEAST_ITERATIONS, ITERATIONS_PER_SHIFT, MOST_ITERATIONS = 3, 8, 48
 
 
 def is_open(domain: Domain) -> bool:
-    """Whether power leaves through a layer, or through a wall that is no metal."""
-    return domain.stretch is not None or any(w.kind != "pmc" and not is_metal(w) for w in domain.walls.values())
+    """Whether power leaves through a layer, or through a wall that is neither metal nor a pure reactance."""
+    lossy = [w for w in domain.walls.values() if w.kind == "absorbing" or (w.kind == "impedance" and w.impedance.real)]
+    return domain.stretch is not None or not all(map(is_metal, lossy))
 
 
 def _weights(terms: list[Term], wavenumbers: ComplexArray) -> ComplexArray:

@@ -14,11 +14,12 @@ from fem.constants import C0, EPS0
 from fem.meshing import Domain, build_domain, lowest_resonance_guess
 from fem.model import EigenmodesStudy, Model
 from fem.operators.form import real_if_possible
-from fem.operators.maxwell import Maxwell, apply_terms
+from fem.operators.maxwell import Maxwell, apply_terms, wavenumber_slopes
 from fem.results.eigenmodes import Eigenmodes
 from fem.results.run import Run
 from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
 from fem.solvers.open_modes import is_open, open_modes
+from fem.solvers.reactive_walls import susceptances
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
@@ -83,6 +84,8 @@ class Resonances:
         energies = estimator.energies(errors)
         # δk = −rᵀ A⁻¹ r / xᵀ A′ x, in which the rotational and the gradient part have opposite signs.
         slope = 2 * abs(wavenumbers**2 * np.einsum("ij,ij->j", vectors, maxwell.terms[1].form @ vectors))
+        if susceptances(maxwell).any():  # a reactive wall can store most of the energy
+            slope = abs(wavenumber_slopes(maxwell, wavenumbers, vectors))
         magnetic, electric = (part / slope for part in energies)
         elements = bar((magnetic - electric).sum(axis=0), (magnetic + electric).sum(axis=0))
         budget = {
