@@ -9,11 +9,12 @@ import numpy as np
 from fem.adaptivity.singularities import Singularities, find_singularities
 from fem.elements.layout import Layout
 from fem.meshing.domain import Domain
+from fem.operators.walls import is_metal
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.grading import grade
 from mesh_tools.mesh import Mesh
 from mesh_tools.subdivision import split_edges
-from mesh_tools.topology import find_rows
+from mesh_tools.topology import find_rows, local_entities
 
 RATIO = 0.2  # of a layer's thickness to that of the one outside it
 CROWDING = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
@@ -21,13 +22,26 @@ CROWDING_ORDER = 4
 LAYER_UNSEEN = 0.2  # of a layer's error, one order on; at low orders the estimate's own excess covers it
 WIDEST_ANGLE = {2: 70, 3: 110}  # degrees, by dimension
 WIDEST_AT_CORNER = 68
+THIN = 0.3  # a plate's thickness over the reach of the cells at its rim, below which they need not resolve it
 DEEPEST = 10  # layers; thinner cells would be lost in rounding
 
 
-def _across(mesh: Mesh, found: Singularities) -> IntArray:
-    """Edges that join singular vertices without being singular, as from one side of a strip to the other."""
-    joining = mesh.topology.edges[found.vertices[mesh.topology.edges].all(axis=1)]
-    return joining[find_rows(found.edges, joining) < 0]
+def _across(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:
+    """Edges that join singular vertices without being singular, as from one side of a strip to the other.
+
+    The side of a thin plate is spared: to the cells around it, it is one blunt line.
+    """
+    edges = mesh.topology.edges
+    joining = edges[found.vertices[edges].all(axis=1)]
+    joining = joining[find_rows(found.edges, joining) < 0]
+    spokes = np.vstack([edges, edges[:, ::-1]])
+    spokes = spokes[found.vertices[spokes[:, 0]] & ~found.vertices[spokes[:, 1]]]
+    counts = np.bincount(spokes[:, 0], minlength=len(mesh.points))
+    logarithms = np.bincount(spokes[:, 0], np.log(found.distances(mesh.points, spokes)), len(counts))
+    radii = np.exp(logarithms / np.maximum(counts, 1)) * (counts > 0)
+    metal = mesh.triangles[np.isin(mesh.triangle_tags, [tag for tag, wall in domain.walls.items() if is_metal(wall)])]
+    on_metal = find_rows(metal[:, local_entities(3, 2)].reshape(-1, 2), joining) >= 0
+    return joining[~on_metal | (found.distances(mesh.points, joining) > THIN * radii[joining].min(axis=1))]
 
 
 def _wide(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:
@@ -67,7 +81,7 @@ class Base:
         Around corners that detail repays its cells only at tight tolerances.
         """
         found, mesh = find_singularities(domain), domain.mesh
-        rules: list[Callable[[Mesh, Singularities], IntArray]] = [_across, *[partial(_wide, domain)] * 2]
+        rules: list[Callable[[Mesh, Singularities], IntArray]] = [partial(_across, domain), *[partial(_wide, domain)] * 2]
         for edges_to_halve in [*rules, _wide_from_corners] if fine_corners else rules:
             count, mesh = len(mesh.points), split_edges(mesh, edges_to_halve(mesh, found)).mesh
             more = (0, len(mesh.points) - count)

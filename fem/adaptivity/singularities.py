@@ -13,6 +13,7 @@ from fem.elements.geometry import Simplices, dual_frames
 from fem.meshing.domain import Domain
 from fem.operators.walls import is_metal
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.measures import unit
 from mesh_tools.topology import Topology, find_rows, local_entities, vertex_classes
 
 WEAKEST = 0.9  # raising the order copes with a larger λ
@@ -36,6 +37,21 @@ class Singularities:
     def lines(self) -> IntArray:
         """A number for each vertex, shared along each connected set of singular edges."""
         return vertex_classes(len(self.exponents), self.edges)
+
+    def distances(self, points: RealArray, spokes: IntArray) -> RealArray:
+        """For pairs (k, 2) of a singular vertex and another: how far that lies from the lines that leave the first."""
+        rays = np.vstack([self.edges, self.edges[:, ::-1]])
+        rays = rays[np.argsort(rays[:, 0], kind="stable")]
+        tangents, offsets = (points[pairs[:, 1]] - points[pairs[:, 0]] for pairs in (rays, spokes))
+        first, last = (np.searchsorted(rays[:, 0], spokes[:, 0], side) for side in ("left", "right"))
+        whole = np.linalg.norm(offsets, axis=1)
+        found = whole.copy()
+        for turn in range((last - first).max(initial=0)):
+            rows = np.flatnonzero(first + turn < last)
+            along = unit(tangents[first[rows] + turn])
+            along *= np.maximum((offsets[rows] * along).sum(axis=1), 0)[:, None]
+            found[rows] = np.minimum(found[rows], np.linalg.norm(offsets[rows] - along, axis=1))
+        return np.maximum(found, 1e-6 * whole)
 
 
 def _angles_and_tangents(simplices: Simplices) -> tuple[RealArray, RealArray]:

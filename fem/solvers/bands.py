@@ -66,5 +66,4 @@ def respond_at_each(
         single = respond_in_band(maxwell, _at(feeds, here), wavenumbers[here], backend, accuracy / 10)
         greedy.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
         errors[index] = single.errors[0]
-    greedy.basis.drop_images()
     return replace(greedy.solve(np.arange(len(wavenumbers))), errors=errors)

@@ -28,7 +28,6 @@ STEPS_PER_FACTORISATION = 24
 MOST_FACTORISATIONS = 12
 TRAINING_POINTS = 33
 UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
-KEEP_IMAGES_UP_TO = 500_000  # unknowns
 LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
 DENSE_FROM = 60  # resonances in the band
 _logger = logging.getLogger("tetwave")
@@ -97,7 +96,7 @@ def _kinds(space: Space) -> list[_Kind]:
 class Greedy:
     def __init__(self, maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend) -> None:
         self.maxwell, self.feeds, self.wavenumbers, self.backend = maxwell, feeds, wavenumbers, backend
-        self.basis = Subspace(maxwell.terms, keep_images=maxwell.space.size <= KEEP_IMAGES_UP_TO)
+        self.basis = Subspace(maxwell.terms)
         self.weights = np.array([term.weight(wavenumbers) + 0j * wavenumbers for term in maxwell.terms])  # type: ignore[arg-type]
         counts = [feed.mix.shape[2] for feed in feeds]
         self.starts = np.cumsum(counts) - counts
@@ -232,7 +231,6 @@ def respond_in_band(
         if len(training) < len(wavenumbers):
             errors, moved = greedy.changes(greedy.solve(everything, size), new := greedy.solve(everything))
         if errors.max() <= accuracy or is_last:
-            greedy.basis.drop_images()
             return replace(new, errors=errors)
         training = np.union1d(training, np.argsort(-errors)[:6])
         errors, moved = errors[training], moved.reshape(len(moved), -1, driven)[:, training].reshape(len(moved), -1)
