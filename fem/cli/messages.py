@@ -34,12 +34,17 @@ class _Progress(logging.Handler):
         super().__init__()
         self.started = time.monotonic()
         self.live: Any = None
+        self.warned: set[str] = set()
         self.terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
         prefix = "warning:" if warning else f"[{time.monotonic() - self.started:5.1f} s]"
         line = f"{prefix} {_harmless(record.getMessage())}"
+        if line in self.warned:  # Each study meshes the model, and finds the same in it.
+            return
+        if warning:
+            self.warned.add(line)
         if not self.terminal or (warning and self.live is None):
             print(line, file=sys.stderr, flush=True)
             return

@@ -36,6 +36,7 @@ class Roles:
 
     named: the tags that some port or boundary names, other than through `outer`.
     metal: the tags of sheets and metal surfaces that keep their own material.
+    port_sheets: for each port, the tags of each sheet that has a direction of its own.
     """
 
     mesh: Mesh
@@ -45,6 +46,7 @@ class Roles:
     openings: tuple[Opening, ...]
     named: tuple[int, ...]
     metal: tuple[int, ...]
+    port_sheets: tuple[tuple[tuple[int, ...], ...], ...]
 
     def conditions(self) -> IntArray:
         """For each triangle, a number that equal conditions share; 0 if there is none."""
@@ -81,12 +83,21 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
         if not mask.any():
             raise InputError(f"{_typed(key, words)} names no face: all outer faces are taken. Name a face itself.")
     _check_ports(faces, model, at_ports, ports)
+    sheets = [
+        [union([(key, (word,))], rest) for word in words] if len(port.directions) > 1 else [mask]
+        for (key, words), port, mask in zip(at_ports, model.ports, ports, strict=True)
+    ]
+    for selection, masks in zip(at_ports, sheets, strict=True):
+        if np.sum(masks, axis=0).max() > 1 or not np.any(masks, axis=1).all():
+            raise InputError(f"{_typed(*selection)} names a face twice, or none. Give each direction its own face.")
     _check_boundaries(faces, model, at_boundaries, boundaries, ports)
 
     names = {side: faces.side(side) for side in SIDES} | {"outer": rest}
     names |= {word.strip(): mask for (_, word), mask in found.items() if word.rpartition(".")[2].casefold() in SIDES}
     names |= {f"port{number}": mask for number, mask in enumerate(ports, 1)}
-    mesh = split_tags(layout.mesh, np.column_stack([faces.outer, named, *boundaries, *selections, *names.values()]))
+    apart = [mask for masks in sheets for mask in masks[1:]]
+    distinctions = [faces.outer, named, *boundaries, *selections, *names.values(), *apart]
+    mesh = split_tags(layout.mesh, np.column_stack(distinctions))
 
     def tags_of(mask: BoolArray) -> tuple[int, ...]:
         return tuple(np.unique(mesh.triangle_tags[mask]).tolist())
@@ -110,7 +121,8 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
             mesh = replace(mesh, surfaces=(*mesh.surfaces, Group(number, name, tags_of(mask))))
     port_tags, selection_tags = (tuple(map(tags_of, masks)) for masks in (ports, selections))
     metal = tags_of(free & faces.metal)
-    return Roles(mesh, walls, port_tags, selection_tags, tuple(reversed(openings)), tags_of(named), metal)
+    sheet_tags = tuple(tuple(map(tags_of, masks)) for masks in sheets)
+    return Roles(mesh, walls, port_tags, selection_tags, tuple(reversed(openings)), tags_of(named), metal, sheet_tags)
 
 
 def _typed(key: str, words: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from pydantic_core import CoreSchema, core_schema
 from fem.model.messages import Unfit, folded, shown, suggest
 
 Value = TypeVar("Value")
+BRANCHES = ("\0first", "\0second")  # of `either`, as they show in the path to an error
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,13 @@ def list_of(item: Kind, noun: str, least: int, most: int, *, or_one: bool = Fals
     return Kind(
         core_schema.no_info_before_validator_function(items, each), {"anyOf": [item.json, json]} if or_one else json
     )
+
+
+def either(first: Kind, second: Kind, is_second: Callable[[Any], bool]) -> Kind:
+    """One of two kinds. Only that which the value is meant as gets to say what is wrong with it."""
+    choices = {BRANCHES[0]: first.validation, BRANCHES[1]: second.validation}
+    validation = core_schema.tagged_union_schema(choices, lambda value: BRANCHES[is_second(value)])
+    return Kind(validation, {"anyOf": [first.json, second.json]})
 
 
 def named(item: Kind, most: int, advice: str) -> Kind:

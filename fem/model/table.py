@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from pydantic_core import SchemaValidator, ValidationError, core_schema
 
-from fem.model.kinds import Kind, is_list, read_by
+from fem.model.kinds import BRANCHES, Kind, is_list, read_by
 from fem.model.messages import KeyPath, Mistake, Unfit, folded, shown, suggest, unfit
 from mesh_tools.errors import InputError
 
@@ -148,7 +148,7 @@ def _validator(table: type) -> SchemaValidator:
 
 def _first_mistake(failure: ValidationError, keys: Mapping[str, Key], given: Mapping[str, Any]) -> Mistake:
     error = failure.errors(include_url=False)[0]
-    path: KeyPath = error["loc"]
+    path: KeyPath = tuple(step for step in error["loc"] if step not in BRANCHES)
     if error["type"] == "missing":
         return Mistake(path, f"is missing. Add it: {keys[str(path[0])].description}.")
     if len(path) == 2 and isinstance(path[1], int) and not is_list(given[str(path[0])]):

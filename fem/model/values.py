@@ -16,7 +16,7 @@ from pydantic_core import core_schema
 from fem.model import limits
 from fem.model.arithmetic import current_scope, evaluate
 from fem.model.formulas import parse
-from fem.model.kinds import Kind, is_list, list_of, read_by, refined
+from fem.model.kinds import Kind, either, is_list, list_of, read_by, refined
 from fem.model.messages import Unfit, folded, shown, suggest
 from fem.model.units import HERTZ
 
@@ -176,6 +176,13 @@ def _axis_or_vector(value: object) -> object:
     return value
 
 
+def _lists_directions(value: Any) -> bool:
+    """["x", "y", "z"] is one vector if those are parameters."""
+    items = value if isinstance(value, list | tuple | np.ndarray) and is_list(value) else ()
+    names = {item.strip("+- ") for item in items if isinstance(item, str) and _axis_or_vector(item) is not item}
+    return any(map(is_list, items)) or bool(names and (len(items) != 3 or names - current_scope().parameters.keys()))
+
+
 def prepared(kind: Kind, prepare: Callable[[Any], Any], json: dict[str, Any]) -> Kind:
     """The kind, and a second form that `prepare` turns into it."""
     return Kind(core_schema.no_info_before_validator_function(prepare, kind.validation), {"anyOf": [kind.json, json]})
@@ -191,6 +198,7 @@ DIRECTION = prepared(
     _axis_or_vector,
     {"type": "string", "pattern": "^[-+]?[xyzXYZ]$"},
 )
+DIRECTIONS = either(DIRECTION, list_of(DIRECTION, "directions", 1, limits.MOST_SELECTORS), _lists_directions)
 FREQUENCY = read_by(_frequency, NUMBER_JSON | {"minimum": limits.FREQUENCIES[0], "maximum": limits.FREQUENCIES[1]})
 ANGLE = real(-360, 360, unit="deg|degrees?|°")
 RESISTANCE = real(1e-9, 1e15, unit=OHMS)

@@ -18,7 +18,7 @@ def voltage_test(maxwell: Maxwell, tags: Sequence[int], direction: RealArray, te
     corners = layout.simplices.points[layout.simplices.cells]
     normals = area_vectors(corners)
     if (abs(normals @ direction) > 0.2 * np.linalg.norm(normals, axis=1)).any():
-        raise InputError(f"{key}.direction does not lie in the port's face. Point it from one metal edge to the other.")
+        raise InputError(f"{key}: its direction does not lie in its face. Point it from one metal edge to the other.")
 
     def uniform(_: RealArray, points: RealArray) -> RealArray:
         return np.broadcast_to(direction[:, None], (*points.shape, 1))

@@ -55,8 +55,8 @@ def _port(port: Port, units: str) -> str:
     words += [f"offset {port.offset:g} {units}"] * bool(port.offset)
     if port.impedance is not None:
         words.append(f"{port.impedance:g} Ω")
-    if port.direction is not None:
-        words.append(f"along ({', '.join(f'{part:z.3g}' for part in port.direction)})")
+    if ways := [f"({', '.join(f'{part:z.3g}' for part in direction)})" for direction in port.directions]:
+        words.append(f"along {' and '.join(ways)}" + ", in parallel" * (len(ways) > 1))
     return ", ".join(words)
 
 

@@ -11,6 +11,7 @@ from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import ETA0
 from fem.elements.layout import Numbering
 from fem.model import Model, Port
+from fem.model.messages import shown
 from fem.operators.cross_section import CrossSection
 from fem.operators.form import product
 from fem.operators.lumped_port import voltage_test
@@ -23,6 +24,8 @@ from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 
 EXTRA_MODES = 8  # evanescent modes that a wave port terminates at first
 TRUNCATION_SHARE = 0.1  # of the tolerance; above it, a port terminates more modes
+JOINT_SHARE = 1e-3  # of the tolerance: the resistance between parallel sheets, over their port's
+LEAST_JOINT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +43,32 @@ class PortErrors:
 
 
 class LumpedPort:
-    def __init__(self, step: Step, port: Port, tags: Sequence[int], key: str, wavenumbers: RealArray) -> None:
-        self.port, self.key, self._tags, self._maxwell = port, key, tags, step.maxwell
-        self.impedance = np.full((len(wavenumbers), 1), complex(port.impedance or 50))
-        self.gamma = np.nan * self.impedance
-        voltage = self._voltage(step.maxwell.space.numbering)
-        rows = np.flatnonzero(voltage)
-        self.feed = Feed(rows, voltage[rows], np.sqrt(ETA0 / self.impedance)[:, :, None], 1)
+    """Its first mode is the mean of its sheets' voltages. Each further one is a difference, and is short-circuited."""
 
-    def _voltage(self, test: Numbering) -> RealArray:
-        direction = np.array(self.port.direction) / np.linalg.norm(np.array(self.port.direction))
-        return voltage_test(self._maxwell, self._tags, direction, test, self.key)
+    def __init__(
+        self, step: Step, port: Port, sheets: Sequence[Sequence[int]], key: str, wavenumbers: RealArray
+    ) -> None:
+        self.port, self.key, self._sheets, self._maxwell = port, key, sheets, step.maxwell
+        count, joint = len(sheets), max(JOINT_SHARE * step.tolerance, LEAST_JOINT)
+        impedances = complex(port.impedance or 50) * np.where(np.arange(count), joint, 1)
+        self.impedance = np.tile(impedances, (len(wavenumbers), 1))
+        self.gamma = np.nan * self.impedance
+        modes = np.column_stack([np.full(count, 1 / count), np.eye(count)[:, 1:] - np.eye(count)[:, :1]])
+        self.feed = Feed(
+            *self._voltages(step.maxwell.space.numbering), modes * np.sqrt(ETA0 / self.impedance)[:, None], 1
+        )
+
+    def _voltages(self, test: Numbering) -> tuple[IntArray, RealArray]:
+        """The rows that the sheets load, and each sheet's loads there."""
+        keys = [f"{self.key} on {shown(word)}" for word in self.port.on] if len(self._sheets) > 1 else [self.key]
+        sheets = zip(self._sheets, self.port.directions, keys, strict=True)
+        loads = np.hstack([voltage_test(self._maxwell, tags, np.array(way), test, key) for tags, way, key in sheets])
+        rows = np.flatnonzero(loads.any(axis=1))
+        return rows, loads[rows]
 
     def next_loads(self, norm: ErrorNorm) -> tuple[IntArray, Array]:
         """The rows and loads of `feed`, on the next level's functions."""
-        voltage = self._voltage(norm.numbering)
-        return np.flatnonzero(voltage), voltage[np.flatnonzero(voltage)]
+        return self._voltages(norm.numbering)
 
 
 class WavePort:
@@ -151,11 +164,12 @@ class PortSet:
         )
 
     def discretised(self, step: Step, wavenumbers: RealArray) -> list[LumpedPort | WavePort]:
+        each = zip(self._each(step.maxwell), step.maxwell.domain.port_sheets, self._extra_modes, strict=True)
         return [
-            WavePort(step, *port, wavenumbers, extra)
-            if port[0].type == "wave"
-            else LumpedPort(step, *port, wavenumbers)
-            for port, extra in zip(self._each(step.maxwell), self._extra_modes, strict=True)
+            WavePort(step, port, tags, key, wavenumbers, extra)
+            if port.type == "wave"
+            else LumpedPort(step, port, sheets, key, wavenumbers)
+            for (port, tags, key), sheets, extra in each
         ]
 
     def terminate_more(self, index: int, port: WavePort, share: float) -> bool:
