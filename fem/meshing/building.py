@@ -1,5 +1,6 @@
 """From a model to the domain that the finite elements see."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from fem.meshing.generated import generate
 from fem.meshing.layers import add_layers
 from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.roles import Selection, assign_roles
+from fem.meshing.shorts import shorted_ports
 from fem.meshing.wavelengths import starting_sizes, wavelength
 from fem.model import Model
 from mesh_tools.cracking import crack
@@ -52,6 +54,9 @@ def build_domain(
             limits[tag] = min(limits[tag], settings.LONGEST_IN_WAVELENGTHS * wavelength(medium, frequency))
     roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
     domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
+    domain = replace(domain, port_sheets=roles.port_sheets, warnings=(*layout.warnings, *shorted_ports(roles, model)))
+    for warning in domain.warnings:
+        logging.getLogger("tetwave").warning("%s", warning)
     if roles.openings:
         low, high = band or (lowest_resonance_guess(model, 1),) * 2
         domain = add_layers(domain, roles, (low, high), tolerance, model.scale)

@@ -47,6 +47,8 @@ class Domain:
         is crowded toward them.
     wave_ports: which of `ports` are wave ports. Where two meet, a metal wall between their guides ends.
     only_ports: whether only the ports' cross-sections will be solved.
+    port_sheets: for each port, the triangle tags of each sheet that has a direction of its own.
+    warnings: what meshing found doubtful in the model, or changed in it.
     """
 
     mesh: Mesh
@@ -64,3 +66,5 @@ class Domain:
     crowding: float = 0.0
     only_ports: bool = False
     wave_ports: tuple[int, ...] = ()
+    port_sheets: tuple[tuple[tuple[int, ...], ...], ...] = ()
+    warnings: tuple[str, ...] = ()

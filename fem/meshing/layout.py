@@ -24,6 +24,7 @@ class Layout:
     media: by cell tag.
     metal: by triangle tag, the walls that sheets and cut-out metal leave.
     numbered: whether groups answer to their numbers, as those of a mesh file do.
+    warnings: about what had to be changed in the model to mesh it.
     """
 
     mesh: Mesh
@@ -31,3 +32,4 @@ class Layout:
     metal: Mapping[int, Wall]
     bodies: tuple[Body, ...]
     numbered: bool = False
+    warnings: tuple[str, ...] = ()

@@ -225,7 +225,7 @@ class _Loop(Generic[R]):
             solver=self.backend.report(),
             passes=tuple(self.passes),
             error_budget={cause: float(share) for cause, share in (outcome.budget or {}).items()},
-            warnings=outcome.warnings,
+            warnings=maxwell.domain.warnings + outcome.warnings,
             stopped=stopped,
             mesh=maxwell.domain.mesh,
         )
