@@ -1,22 +1,26 @@
 """What each study is asked. Frequencies are in Hz."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fem.model import limits
-from fem.model.kinds import list_of, one_of
+from fem.model.kinds import either, is_list, list_of, one_of
 from fem.model.messages import Mistake, folded, shown, unfit
 from fem.model.table import Table
 from fem.model.values import ANGLE, DIRECTION, FREQUENCY, SELECTOR, SELECTORS, Point, whole
+
+Conductor: TypeAlias = str | tuple[str, ...]
 
 _TRANSVERSE = 1e-3  # the cosine that typed digits may leave between a wave's direction and its polarization
 _LINE_FREQUENCIES = list_of(FREQUENCY, "frequencies", 1, limits.MOST_LINE_POINTS, or_one=True)
 _FREQUENCIES = list_of(FREQUENCY, "frequencies", 1, limits.MOST_POINTS, or_one=True)
 _ANGLES = list_of(ANGLE, "angles", 1, limits.MOST_ANGLES, or_one=True)
-_CONDUCTORS = list_of(SELECTOR, "conductors", 1, limits.MOST_CONDUCTORS, or_one=True)
+_CONDUCTOR = either(SELECTOR, list_of(SELECTOR, "selectors", 1, limits.MOST_SELECTORS), is_list)
+_CONDUCTORS = list_of(_CONDUCTOR, "conductors", 1, limits.MOST_CONDUCTORS, or_one=True)
+_FLOATING = list_of(_CONDUCTOR, "conductors", 0, limits.MOST_CONDUCTORS, or_one=True)
 _SIDES = list_of(one_of("xmin", "xmax", "ymin", "ymax", "zmin", "zmax"), "sides", 0, 3, or_one=True)
 _METHOD = one_of("auto", "points")
 _EVERY_DEGREE = tuple(map(float, range(181)))
@@ -106,12 +110,23 @@ class ScatteringStudy(Table):
 
 @dataclass(frozen=True, init=False)
 class CapacitanceStudy(Table):
-    """Maxwell's capacitance matrix. Each selector is one conductor; all other metal is ground."""
+    """Maxwell's capacitance matrix. Each entry is one conductor: a selector, or a list of them, joined as one.
 
-    conductors: Annotated[tuple[str, ...], _CONDUCTORS, "the names of metal solids, sheets or faces"]
+    `floating` metal carries no charge. All other metal is ground.
+    """
+
+    conductors: Annotated[tuple[Conductor, ...], _CONDUCTORS, "metal solids, sheets or faces; a list joins several"]
+    floating: Annotated[tuple[Conductor, ...], _FLOATING, "metal that carries no charge, listed likewise"] = ()
 
     def _check(self) -> None:
-        words = [folded(word) for word in self.conductors]
-        for index, word in enumerate(words):
-            if word in words[:index]:
-                raise Mistake(("conductors",), f"names {shown(self.conductors[index])} twice. Remove one.")
+        seen: set[str] = set()
+        for key in "conductors", "floating":
+            for word in (word for conductor in getattr(self, key) for word in selectors_of(conductor)):
+                if folded(word) in seen:
+                    fault = "twice, or as a conductor too" if key == "floating" else "twice"
+                    raise Mistake((key,), f"names {shown(word)} {fault}. Remove one.")
+                seen.add(folded(word))
+
+
+def selectors_of(conductor: Conductor) -> tuple[str, ...]:
+    return (conductor,) if isinstance(conductor, str) else conductor

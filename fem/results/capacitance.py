@@ -8,8 +8,9 @@ from mesh_tools.arrays import RealArray
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Capacitance(Result):
-    """Maxwell's matrix in F: charges = matrix @ potentials, with all other metal at 0 V.
+    """Maxwell's matrix in F: charges = matrix @ potentials, with no charge on `floating` and all other metal at 0 V.
 
+    conductors, floating: their names; several that are joined read as "upper + via".
     error: relative; None without adaptivity.
     """
 
@@ -17,3 +18,4 @@ class Capacitance(Result):
     conductors: tuple[str, ...]
     matrix: RealArray
     error: float | None
+    floating: tuple[str, ...] = ()

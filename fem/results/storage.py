@@ -57,7 +57,7 @@ _LAYOUTS: dict[type[Result], dict[str, _Entry]] = {
         "theta": _REALS,
         "rcs": _REALS,
     },
-    Capacitance: {"conductors": _NAMES, "matrix": _Entry(float, 2), "error": _REAL},
+    Capacitance: {"conductors": _NAMES, "matrix": _Entry(float, 2), "error": _REAL, "floating": _NAMES},
 }
 _DERIVED: dict[type[Result], dict[str, _Entry]] = {
     LineModes: {"effective_permittivity": _Entry(float, 2)},
@@ -155,6 +155,7 @@ def _decode(value: Any, entry: _Entry) -> Any:
 
 
 def _decode_study(kind: type[Result], study: Mapping[str, Any]) -> Result:
+    study = {"floating": (), **study}  # The first release did not write it.
     values = {
         name: None if name.endswith("error") and study.get(name) is None else _decode(study[name], entry)
         for name, entry in _LAYOUTS[kind].items()

@@ -236,4 +236,5 @@ def _capacitance(result: Capacitance) -> Table:
     names = [str(name) for name in result.conductors]
     rows = [[name, *(f"{value / size:.6g}" for value in row)] for name, row in zip(names, result.matrix, strict=True)]
     notes = [] if result.error is None else [f"Relative error: {format_error(result.error)}."]
+    notes += [f"Floating, with no charge: {', '.join(result.floating)}."] * bool(result.floating)
     return Table(f"Maxwell's capacitance matrix ({unit})", ["Conductor", *names], rows, notes)

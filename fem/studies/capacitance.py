@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fem.meshing import Domain, Wall, build_domain
 from fem.meshing.stretch import Plane
 from fem.model import CapacitanceStudy, Model
 from fem.model.messages import shown
+from fem.model.studies import selectors_of
 from fem.operators.absorber import STEP, in_layers, layer_part
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
@@ -30,7 +31,8 @@ from mesh_tools.geometry import edge_lengths
 from mesh_tools.lagrange import lattice
 from mesh_tools.topology import vertex_classes
 
-KEY = "capacitance.conductors"
+Conductors: TypeAlias = str | Sequence[str | Sequence[str]]
+
 CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carries current has one potential
 MOST_CORRECTIONS = 12
 DEPTH_POWER = 2  # the truncation falls at least as this power of the open space's size
@@ -38,9 +40,15 @@ LAYER_FACTOR = 2.5  # by which the estimate falls short in the open space's long
 ELEMENT_SLOPE = 3.0  # as in absorber_errors
 
 
-def capacitance(model: Model, conductors: str | Sequence[str], **options: Unpack[Options]) -> Capacitance:
-    """The matrix between the conductors, one selector each. All other metal is ground, as is infinity."""
-    return run_study(Electrostatics(model, CapacitanceStudy(conductors=conductors)), Settings.of(options))
+def capacitance(
+    model: Model, conductors: Conductors, *, floating: Conductors = (), **options: Unpack[Options]
+) -> Capacitance:
+    """The matrix between the conductors, each a selector or a list of them that are joined as one.
+
+    Each `floating` one carries no charge. All other metal is ground, as is infinity.
+    """
+    asked = CapacitanceStudy(conductors=conductors, floating=floating)
+    return run_study(Electrostatics(model, asked), Settings.of(options))
 
 
 def _vertices(domain: Domain, tags: Sequence[int]) -> IntArray:
@@ -70,12 +78,17 @@ class Electrostatics:
     name = "capacitance"
 
     def __init__(self, model: Model, asked: CapacitanceStudy) -> None:
-        self.model, self.conductors = model, asked.conductors
+        self.model, self.count = model, len(asked.conductors)
+        self.select = [
+            (f"capacitance.{key}", selectors_of(entry))
+            for key in ("conductors", "floating")
+            for entry in getattr(asked, key)
+        ]
+        self.names = tuple(" + ".join(words) for _, words in self.select)
         self.open_walls: list[int] = []
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
-        select = [(KEY, (word,)) for word in self.conductors]
-        domain = build_domain(self.model, band=(0, 0), tolerance=tolerance, select=select, fixed=fixed)
+        domain = build_domain(self.model, band=(0, 0), tolerance=tolerance, select=self.select, fixed=fixed)
         self.open_walls = _open_walls(domain)
         walls = {
             tag: Wall("pec" if wall.kind in CONDUCTING and tag not in domain.layer_back else "pmc")
@@ -87,36 +100,40 @@ class Electrostatics:
         }
         if any(np.linalg.eigvalsh(medium.permittivity.real).min() <= 0 for medium in media.values()):
             raise InputError("capacitance needs every material's eps to be positive. Give the static permittivity.")
-        self._check(domain := replace(domain, walls=walls, media=media))
-        return domain
+        return self._checked(replace(domain, walls=walls, media=media))
 
-    def _check(self, domain: Domain) -> None:
+    def _checked(self, domain: Domain) -> Domain:
+        """With the floating conductors that touch each other joined."""
         metal = {tag for tag, wall in domain.walls.items() if wall.kind == "pec"}
         ground = _vertices(domain, list(metal.difference(*domain.selections)))
         own = [_vertices(domain, tags) for tags in domain.selections]
-        for index, (word, tags) in enumerate(zip(self.conductors, domain.selections, strict=True)):
-            where = f"{KEY}: {shown(word)}"
+        places = [f"{key}: {shown(name)}" for (key, _), name in zip(self.select, self.names, strict=True)]
+        joined = np.arange(len(own))
+        for index, (where, tags) in enumerate(zip(places, domain.selections, strict=True)):
             if not metal.issuperset(tags):
                 raise InputError(f"{where} is not metal. Name a metal solid, a metal sheet or a pec face.")
             if np.isin(own[index], _vertices(domain, domain.layer_front)).any():
                 raise InputError(f"{where} reaches the pml, which makes it endless. Leave a gap, or make it ground.")
-            for other in range(index):
-                if np.isin(own[index], own[other]).any():
+            for other in (other for other in range(index) if np.isin(own[index], own[other]).any()):
+                if other < self.count:
                     raise InputError(
-                        f"{where} touches {shown(self.conductors[other])}, so they cannot differ in potential. "
-                        "Leave a gap between them."
+                        f"{where} touches {shown(self.names[other])}, so they cannot differ in potential. "
+                        "Leave a gap between them, or join them in one list of conductors."
                     )
-        for word, vertices in zip(self.conductors, own, strict=True):
+                joined[joined == joined[index]] = joined[other]
+        for where, vertices in zip(places, own, strict=True):
             if np.isin(vertices, ground).any():
                 raise InputError(
-                    f"{KEY}: {shown(word)} touches other metal, which is ground. Leave a gap, or give the faces that "
-                    'it touches a boundary of type = "pmc": outer faces are pec unless named.'
+                    f"{where} touches other metal, which is ground. Leave a gap, join the two in a list, or give the "
+                    'faces that it touches a boundary of type = "pmc": outer faces are pec unless named.'
                 )
-        if len(own) == 1 and len(ground) == 0 and not self.open_walls:
+        if self.count == 1 and len(ground) == 0 and not self.open_walls:
             raise InputError(
-                f"{KEY}: {shown(self.conductors[0])} is the only metal, so it holds no charge. "
+                f"{places[0]} is the only metal{' that does not float' * (len(own) > 1)}, so it holds no charge. "
                 "Add a ground, or open the model with a pml."
             )
+        members = [np.flatnonzero(joined == first) for first in np.unique(joined)]
+        return replace(domain, selections=tuple(sum((domain.selections[i] for i in group), ()) for group in members))
 
     def _numberings(self, maxwell: Maxwell) -> tuple[Numbering, Numbering]:
         """The scalars that vanish on metal; and the same, followed by each conductor's potential."""
@@ -128,7 +145,7 @@ class Electrostatics:
         unknown = free.unknown.copy()
         for index, tags in enumerate(maxwell.domain.selections):
             unknown[_vertices(maxwell.domain, tags)] = free.size + index
-        return free, Numbering(unknown, free.size + len(self.conductors), free.extra)
+        return free, Numbering(unknown, free.size + len(maxwell.domain.selections), free.extra)
 
     def unknowns(self, maxwell: Maxwell) -> int:
         return self._numberings(maxwell)[0].size
@@ -141,7 +158,9 @@ class Electrostatics:
         if not self.open_walls:
             return np.zeros((test.size, 1))
         domain, faces = maxwell.domain, maxwell.faces(self.open_walls)
-        charged = domain.mesh.points[_vertices(domain, [tag for tags in domain.selections for tag in tags])]
+        charged = domain.mesh.points[
+            _vertices(domain, [tag for tags in domain.selections[: self.count] for tag in tags])
+        ]
         centre = (charged.min(axis=0) + charged.max(axis=0)) / 2
         for axis, place in _symmetry_planes(maxwell, self.open_walls):
             centre[axis] = place
@@ -150,7 +169,7 @@ class Electrostatics:
         return escaping_flux(faces.layout, test, permittivity, centre, displacement)
 
     def solve(self, step: Step) -> Outcome[Capacitance]:
-        maxwell, count = step.maxwell, len(self.conductors)
+        maxwell, count = step.maxwell, len(step.maxwell.domain.selections)
         free, whole = self._numberings(maxwell)
         form, escape = Form(maxwell.layout, "value", maxwell.permittivity, whole, whole), self._escape(maxwell, whole)
         system = System(((1.0, form.on(free, free)),), real=True, definite=True)
@@ -162,12 +181,14 @@ class Electrostatics:
             charges = (form @ potentials).real + escape @ (escape.T @ potentials)
             corrections = inverse.solve(-charges[: free.size])
             corrections = corrections - spread @ (leak.T @ corrections) / (1 + leak.T @ spread)  # Sherman–Morrison
-            energies = potentials.T @ charges
-            solver = (abs((corrections * charges[: free.size]).sum(axis=0)) / _sizes(energies)).max()
+            mix = _uncharged(potentials.T @ charges, self.count)
+            energies = (potentials @ mix).T @ (charges @ mix)
+            solver = (abs((corrections @ mix * (charges[: free.size] @ mix)).sum(axis=0)) / _sizes(energies)).max()
             if solver < min(0.01 * step.accuracy, 1e-8):
                 break
             potentials[: free.size] += corrections
         del inverse
+        potentials = potentials @ mix
         result = partial(self._result, EPS0 * (energies + energies.T) / 2)
         if step.layering is None:
             return Outcome(partial(result, None))
@@ -188,7 +209,7 @@ class Electrostatics:
             budget["absorber"] = (
                 np.maximum(slopes - ELEMENT_SLOPE * cells[in_layers(maxwell)].sum(axis=0), 0) / DEPTH_POWER
             )
-        budget["solver"] = np.full(count, solver + 1e-13)
+        budget["solver"] = np.full(self.count, solver + 1e-13)
         bars = np.sum(list(budget.values()), axis=0)
         causes = {cause: part.max() for cause, part in budget.items()}
         return Outcome(partial(result, float(bars.max())), bars, causes, shares(cells, gains, elements + 1e-30))
@@ -214,7 +235,14 @@ class Electrostatics:
         return maxwell.domain.geometry_error * (1 + 2 * radii @ (energies * fields) / sizes)
 
     def _result(self, matrix: RealArray, error: float | None, run: Run) -> Capacitance:
-        return Capacitance(conductors=self.conductors, matrix=matrix, error=error, run=run)
+        conductors, floating = self.names[: self.count], self.names[self.count :]
+        return Capacitance(conductors=conductors, floating=floating, matrix=matrix, error=error, run=run)
+
+
+def _uncharged(matrix: RealArray, count: int) -> RealArray:
+    """(all, count): the potentials with one of the first `count` conductors at 1 V, and no charge on the others."""
+    floating = np.linalg.lstsq(matrix[count:, count:], -matrix[count:, :count], rcond=1e-14)[0]
+    return np.vstack([np.eye(count), floating])
 
 
 def _symmetry_planes(maxwell: Maxwell, open_walls: Sequence[int]) -> list[tuple[int, float]]:

@@ -132,3 +132,34 @@ def test_riveras_tube_agrees_with_an_integral_equation():
 def test_an_impossible_conductor_is_refused(model, conductors, words):
     with pytest.raises(fem.InputError, match=f"capacitance.conductors.*{words}"):
         fem.capacitance(model, conductors)
+
+
+def test_joined_plates_are_one_conductor_and_floating_ones_carry_no_charge(tmp_path):
+    """Parallel plates between grounds at z = 0 and 7: gaps in series, and none between plates at one potential."""
+    model = stack([plate("a", 1), plate("b", 2, material="copper"), plate("c", 4), plate("d", 6)])
+    result = fem.capacitance(model, ["a", "d"], floating=[["b", "c"]])
+    assert result.matrix == pytest.approx(UNIT * 100 * np.array([[4, -1], [-1, 4]]) / 3, rel=1e-9, abs=0)
+    result = fem.capacitance(model, [["a", "b"]], floating=["c", "d"])
+    assert result.matrix == pytest.approx(UNIT * 100 * (1 + 1 / 5), rel=1e-9, abs=0)
+    result.write_json(tmp_path / "result.json")
+    stored = fem.load_result(tmp_path)["capacitance"]
+    assert (stored.conductors, stored.floating) == (("a + b",), ("c", "d")) and "no charge: c, d" in repr(stored)
+
+
+def test_the_bar_covers_a_ball_inside_a_floating_shell():
+    """Spherical capacitors in series: 1/C = (1/1 − 1/2 + 1/3 − 1/4) / 4πε₀."""
+    radii = {"air": 4, "shell": 3, "inside": 2}
+    solids = [fem.Sphere((0, 0, 0), r, name=n, material="pec" if n == "shell" else "air") for n, r in radii.items()]
+    result = fem.capacitance(fem.Model(units="mm", solids=[*solids, BALL]), "ball", floating="shell", tolerance=3e-3)
+    assert_honest(result, [[4 * np.pi * 12 / 7]])
+
+
+def test_floating_parts_that_touch_float_together_but_may_touch_nothing_else():
+    halves = [fem.Rectangle((x, 0, 4), (x + 5, 10, 4), name=name) for name, x in (("left", 0), ("right", 5))]
+    model = stack([plate("a", 1), *halves])
+    assert fem.capacitance(model, "a", floating=["left", "right"]).matrix == pytest.approx(
+        UNIT * 100 * 7 / 6, rel=1e-9, abs=0
+    )
+    for conductors, words in ("a", "is ground"), (["a", "right"], 'touches "right"'), ("left", "twice"):
+        with pytest.raises(fem.InputError, match=f"floating.*{words}"):
+            fem.capacitance(model, conductors, floating="left")
