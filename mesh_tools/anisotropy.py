@@ -7,7 +7,7 @@ import numpy as np
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.geometry import lengths
 from mesh_tools.mesh import Mesh
-from mesh_tools.optimiser.records import CONTRACT, INSERT, REFINE, SMOOTH, SWAP
+from mesh_tools.optimiser.records import CONTRACT, REFINE, SMOOTH, SWAP
 from mesh_tools.optimiser.workspace import REACH, Effort, Workspace
 from mesh_tools.topology import local_entities
 

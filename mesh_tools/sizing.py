@@ -54,11 +54,11 @@ def feature_sizes(
 ) -> tuple[RealArray, RealArray, BoolArray]:
     """Segments (n, 2, 3) of the sheets' rims and re-entrant edges, their sizes below `largest`, and which are straight.
 
-    kinds: for each marked triangle, a number for its condition; 0 if it is no wall.
+    kinds: for each marked triangle, a number for its condition; 0 if it is no wall, and −1 on a mirror plane.
     """
     mesh, topology = cad.mesh, cad.mesh.topology
     outer = topology.face_cells[find_rows(topology.faces, mesh.triangles), 1] < 0
-    walls = np.flatnonzero(kinds > 0)
+    walls = np.flatnonzero(kinds)
     sides = find_rows(cad.segments, mesh.triangles[walls][:, local_entities(3, 2)].reshape(-1, 2))
     segment, triangle = sides[sides >= 0], np.repeat(walls, 3)[sides >= 0]
     sharp = _sharp_segments(cad, shapes, segment, triangle, outer, kinds, rule.bend)
@@ -70,7 +70,7 @@ def feature_sizes(
     ends, curves = mesh.points[cad.segments[sharp]], cad.segment_tags[sharp]
     obstacles = np.concatenate([ends[:, [0, 1, 1]], mesh.points[mesh.triangles[walls]]])
     owners = np.unique(np.concatenate([-curves, mesh.triangle_tags[walls]]), return_inverse=True)[1]
-    factors = np.repeat([rule.to_edge, rule.to_wall], [len(ends), len(walls)])
+    factors = np.r_[np.full(len(ends), rule.to_edge), np.where(kinds[walls] < 0, 2 * rule.to_edge, rule.to_wall)]
     lengths = np.bincount(curves, edge_lengths(ends)[:, 0])
     for curve in np.unique(curves).tolist():
         if lengths[curve] > slack[curve]:

@@ -11,12 +11,12 @@ import numpy as np
 
 from fem.adaptivity.estimator import bar
 from fem.adaptivity.refinement import Adaptation
-from fem.adaptivity.response_errors import spanning_columns
+from fem.adaptivity.response_errors import SPAN_ACCURACY, spanning_columns
 from fem.operators.absorber import depth_slope, in_layers
 from fem.operators.form import side_by_side
 from fem.operators.maxwell import Maxwell, apply_terms, wavenumber_slopes
 from fem.operators.parts import product
-from fem.solvers.reduced import Response, energy_roots
+from fem.solvers.reduced_model import Response
 from mesh_tools.arrays import Array, RealArray
 
 ELEMENT_SLOPE = 4.0  # the least slope that the layer's elements are let off, over their error
@@ -37,21 +37,20 @@ def steepest_decay(maxwell: Maxwell, wavenumbers: RealArray) -> RealArray:
     return np.maximum(2 * index * wavenumbers * depth, 2)
 
 
-def response_slopes(maxwell: Maxwell, response: Response, accuracy: float) -> RealArray:
+def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
     """(frequencies): the largest slope of an entry of S."""
     count, _, driven = response.coefficients.shape
-    slopes = np.zeros((count, driven, driven), complex)
-    if terms := depth_slope(maxwell):
-        columns, spans = side_by_side(response.coefficients), {}
-        for quantity, root in zip(("curl", "value"), energy_roots(response.basis), strict=True):
-            samples, mix = spanning_columns(product(root, columns), accuracy)
-            spans[quantity] = response.basis.expand(columns[:, samples]), mix.reshape(-1, count, driven).swapaxes(0, 1)
-        for term in terms:
-            vectors, mix = spans[term.form.quantity]
-            pieces = np.array_split(vectors, -(-vectors.shape[1] // COLUMNS), axis=1)
-            projected = np.hstack([vectors.T @ (term.form @ piece) for piece in pieces])
-            weights = np.array([2 * k * term.weight(k) for k in response.wavenumbers])
-            slopes += weights[:, None, None] * (mix.swapaxes(1, 2) @ projected @ mix)
+    slopes, columns = np.zeros((count, driven, driven), complex), side_by_side(response.coefficients)
+    curl, value = (product(root, columns) for root in response.basis.energy_roots)
+    features = np.vstack([part / (np.linalg.norm(part, axis=0) + 1e-300) for part in (curl, value)])
+    samples, inverse = spanning_columns(features, SPAN_ACCURACY)
+    vectors, mix = response.basis.expand(columns[:, samples]), (inverse @ features).reshape(-1, count, driven)
+    for term in depth_slope(maxwell):
+        projected, weights = (
+            vectors.T @ (term.form @ vectors),
+            2 * response.wavenumbers * term.weight(response.wavenumbers),
+        )
+        slopes += weights[:, None, None] * (mix.transpose(1, 2, 0) @ projected @ mix.swapaxes(0, 1))
     return abs(slopes).max(axis=(1, 2))
 
 

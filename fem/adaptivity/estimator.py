@@ -7,6 +7,7 @@ is replaced by the energy of the functions' leading parts, the least that lower 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from fem.elements.basis import Quantity
 from fem.elements.layout import Numbering
 from fem.elements.space import Space
 from fem.operators.absorber import in_layers
-from fem.operators.leading import LeadingForm
-from fem.operators.maxwell import Maxwell
+from fem.operators.form import Form
+from fem.operators.leading import Complements, LeadingForm
+from fem.operators.maxwell import Maxwell, apply_terms
 from fem.operators.system import System
 from fem.solvers.backend import ROUGH, Backend
 from mesh_tools.arrays import Array, RealArray
@@ -62,13 +64,15 @@ class ErrorNorm:
         factors: RealArray,
         backend: Backend,
         damping: Array | None = None,
+        complements: Complements | None = None,
     ):
         self.space, self.gradients = space, quantity == "value"
         self.numbering = space.next_level(gradients=self.gradients)
         share = np.interp(space.layout.orders, (2, 6), LEADING_SHARE[space.layout.simplices.dimension][quantity])
         coefficient = coefficient / share[:, None, None]
-        self.form = LeadingForm(space.layout, quantity, coefficient, self.numbering, self.numbering, damping=damping)
-        self._factors = factors
+        shared = {} if complements is None else complements
+        self.form = LeadingForm(space.layout, quantity, coefficient, self.numbering, self.numbering, shared, damping)
+        self.factors = factors
         self._inverse = backend.invert(System(((1.0, self.form),), definite=True), ROUGH)
 
     def errors(self, residuals: Array) -> Array:
@@ -77,19 +81,22 @@ class ErrorNorm:
 
     def grams(self, errors: Array) -> tuple[Array, Array]:
         """The error fields' scaled energy products: bilinear, and Hermitian."""
-        images = self.form.times(errors, self._factors)
-        return errors.T @ images, errors.conj().T @ images
+        return self.form.grams(errors, self.factors, self.factors)
 
     def energies(self, errors: Array) -> RealArray:
         """(cells, columns), scaled."""
-        return self.form.cell_energies(errors) * self._factors[:, None]
+        return self.form.cell_energies(errors) * self.factors[:, None]
 
     def last_gains(self, fields: Array) -> RealArray:
         """(cells, columns): the same energy, of the fields' own highest level."""
+        return self._highest.cell_energies(fields) * self.factors[:, None]
+
+    @cached_property
+    def _highest(self) -> Form:
         space, slots = self.space, self.space.layout.slots
         chosen = (space.numbering.unknown >= 0) & (slots.excess == 0) & (slots.is_gradient == self.gradients)
         highest = Numbering(np.where(chosen, space.numbering.unknown, -1), space.size)
-        return self.form.on(highest, highest).cell_energies(fields) * self._factors[:, None]
+        return self.form.on(highest, highest)
 
 
 def shares(errors: RealArray, gains: RealArray, bars: RealArray) -> Shares:
@@ -101,16 +108,29 @@ def shares(errors: RealArray, gains: RealArray, bars: RealArray) -> Shares:
 class FieldErrors:
     """Both norms of a volume's operator. Errors are scaled so that the error in A is magnetic minus electric."""
 
-    def __init__(self, maxwell: Maxwell, layering: Layering, backend: Backend, wavenumber: float = 0.0) -> None:
-        """`wavenumber` is the least that will be solved at."""
+    def __init__(
+        self,
+        maxwell: Maxwell,
+        layering: Layering,
+        backend: Backend,
+        wavenumber: float = 0.0,
+        complements: Sequence[Complements | None] = (None, None),
+    ) -> None:
+        """`wavenumber` is the least that will be solved at. Symmetry classes share each norm's `complements`."""
         self.maxwell, factors = maxwell, layering.unseen_factors(maxwell.layout)
         self.factors, damping = factors, None
         if maxwell.domain.stretch:
             damping = LAYER_DAMPING * wavenumber**2 * in_layers(maxwell)[:, None, None] * maxwell.permittivity
         self.norms = (
-            ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend, damping),
-            ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, backend),
+            ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend, damping, complements[0]),
+            ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, backend, None, complements[1]),
         )
+
+    def residuals(self, wavenumbers: Array, fields: Array) -> list[Array]:
+        """A(k) x on each norm's functions, with one wavenumber for each column."""
+        both = self.maxwell.space.next_level()
+        images = apply_terms(self.maxwell.tested_by(both), wavenumbers, fields)
+        return [images[both.unknown[norm.numbering.slots]] for norm in self.norms]
 
     def errors(self, residuals: Sequence[Array], wavenumbers: Array) -> list[Array]:
         electric = residuals[1]
@@ -130,5 +150,9 @@ class FieldErrors:
         """(cells, columns) of each part."""
         return [norm.energies(part) for norm, part in zip(self.norms, errors, strict=True)]
 
+    def gains(self, fields: Array, wavenumbers: Array) -> list[RealArray]:
+        """(cells, columns) of each part: the same energies, of the fields' own highest level."""
+        return [self.norms[0].last_gains(fields), self.norms[1].last_gains(fields) * abs(wavenumbers) ** 2]
+
     def last_gains(self, fields: Array, wavenumbers: Array) -> RealArray:
-        return self.norms[0].last_gains(fields) + self.norms[1].last_gains(fields) * abs(wavenumbers) ** 2
+        return np.sum(self.gains(fields, wavenumbers), axis=0)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.estimator import ErrorNorm
+from fem.adaptivity.extrapolation import whole_over_next
+from fem.adaptivity.layering import Layering
 from fem.operators.form import side_by_side
 from fem.operators.parts import product
 from fem.solvers.direct import DirectBackend
 from fem.solvers.guide_modes import Guide, Modes
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.arrays import Array, ComplexArray, RealArray
 
 MOST_SAMPLES = 7
 
@@ -19,8 +21,13 @@ class GuideErrors:
     """Errors in γ² (frequencies, modes): their `signed` sum, in which the electric and magnetic parts partly cancel,
     and their `total` size. `cells` and `gains` (triangles, samples, modes) are the shares of the total and of the last
     order, at the frequencies numbered `samples`.
+
+    excess (2, frequencies, modes): by how much γ², and γ² times twice the relative change of the admittance, should
+    exceed the exact mode's. `extrapolated` is the size of that estimate's parts.
     """
 
+    excess: ComplexArray
+    extrapolated: RealArray
     signed: RealArray
     total: RealArray
     samples: Array
@@ -28,9 +35,12 @@ class GuideErrors:
     gains: RealArray
 
 
-def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
-    """`factors` scale each triangle's energy up to its whole error."""
+def guide_errors(guide: Guide, modes: Modes, layering: Layering | None) -> GuideErrors:
     section, basis, count = guide.section, guide.basis, guide.count
+    factors, exponents = np.ones((2, len(section.cells)))
+    if layering:
+        factors = layering.unseen_factors(section.layout)
+        exponents = layering.exponents[section.layout.simplices.cells].min(axis=1)
     first = np.unique(modes.wavenumbers, return_index=True)[1]
     samples = first[np.unique(np.linspace(0, len(first) - 1, min(MOST_SAMPLES, len(first))).round().astype(int))]
     sampled = modes.at(samples)
@@ -72,14 +82,19 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
     ]
     per_norm = gamma / wavenumbers  # eᵀ T w = jk / γ
     signed, cells, gains = np.zeros(len(gamma), complex), 0.0, 0.0
+    excesses, sizes = [], []
     for norm, residuals, weight, fields in parts:
-        errors = norm.errors(residuals)
-        signed += norm.grams(errors)[0].diagonal() * weight * per_norm
-        cells = cells + norm.energies(errors) * abs(weight * per_norm)
-        gains = gains + norm.last_gains(fields) * abs(weight * per_norm)
+        errors, scale = norm.errors(residuals), weight * per_norm
+        squares, energies, last = norm.form.cell_squares(errors), norm.energies(errors), norm.last_gains(fields)
+        signed += factors @ squares * scale
+        cells, gains = cells + energies * abs(scale), gains + last * abs(weight * per_norm)
+        decay = energies / (last + 1e-300)
+        whole = whole_over_next(int(norm.gradients), section.layout.orders[:, None], exponents[:, None], decay)
+        excesses.append(-1j * (whole * squares).sum(axis=0) * scale)
+        sizes.append((whole * energies / factors[:, None]).sum(axis=0) * abs(scale))
     shape = (len(section.cells), len(samples), count)
 
-    def everywhere(values: RealArray) -> RealArray:
+    def everywhere(values: Array) -> Array:
         """Relative to a size that no cutoff makes vanish, the errors are smooth in k²."""
         sizes = abs(modes.gamma) ** 2 + section.index_squares.max() * modes.wavenumbers[:, None] ** 2
         relative = values.reshape(shape[1:]) / sizes[samples]
@@ -88,6 +103,8 @@ def guide_errors(guide: Guide, modes: Modes, factors: RealArray) -> GuideErrors:
         )
 
     return GuideErrors(
+        np.array([everywhere(excesses[0] + excesses[1] + sign * excesses[2]) for sign in (1, -1)]),
+        everywhere(np.sum(sizes, axis=0)),
         everywhere(abs(signed)),
         everywhere(np.sum(cells, axis=0)),
         samples,

@@ -81,7 +81,10 @@ class Base:
         Around corners that detail repays its cells only at tight tolerances.
         """
         found, mesh = find_singularities(domain), domain.mesh
-        rules: list[Callable[[Mesh, Singularities], IntArray]] = [partial(_across, domain), *[partial(_wide, domain)] * 2]
+        rules: list[Callable[[Mesh, Singularities], IntArray]] = [
+            partial(_across, domain),
+            *[partial(_wide, domain)] * 2,
+        ]
         for edges_to_halve in [*rules, _wide_from_corners] if fine_corners else rules:
             count, mesh = len(mesh.points), split_edges(mesh, edges_to_halve(mesh, found)).mesh
             more = (0, len(mesh.points) - count)

@@ -1,6 +1,7 @@
 """Carries out a plan: splits and tidies the base mesh, grades it anew, and gives each cell its order."""
 
 from dataclasses import dataclass, replace
+from math import factorial
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from fem.adaptivity.layering import Base, Layering
 from fem.adaptivity.planner import Plan
 from fem.meshing.domain import Domain
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.geometry import radius_ratios
+from mesh_tools.geometry import edge_lengths, radius_ratios
 from mesh_tools.location import containing_cells
 from mesh_tools.mesh import Mesh
 from mesh_tools.subdivision import bisect
 from mesh_tools.topology import find_rows
 
 POOR_QUALITY = 0.3
+HIGHEST_FIRST_ORDER = 5
+FIRST_DISPERSION = 0.01  # times the root of the tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,21 @@ def starting_adaptation(base: Base, order: int, earlier: Adaptation | None = Non
 
     nearest = KDTree(places(earlier.layering)).query(places(layering))[1]
     return _with_ports_matched(layering, _around_cores(layering, earlier.orders[nearest]))
+
+
+def first_adaptation(base: Base, tolerance: float) -> Adaptation:
+    """Orders with which a first pass's bar means something: each cell resolves the wave in it, and its singularity."""
+    layering, domain = starting_adaptation(base, 1).layering, base.domain
+    tags, places = np.unique(layering.mesh.cell_tags, return_inverse=True)
+    media = [domain.media[tag] for tag in tags]
+    indices = np.array([abs(np.linalg.det(each.permittivity @ each.permeability)) ** (1 / 6) for each in media])
+    phases = domain.wavenumber * indices[places] * edge_lengths(layering.mesh.points[layering.mesh.cells]).mean(axis=1)
+    trials = np.arange(2, HIGHEST_FIRST_ORDER + 1)
+    # The relative error of a plane wave's wavenumber (Ainsworth, SIAM J. Numer. Anal. 42, 2004).
+    errors = [(factorial(p) / factorial(2 * p)) ** 2 / (4 * p + 2) * phases ** (2 * p) for p in trials]
+    orders = 2 + (np.array(errors[:-1]) > FIRST_DISPERSION * np.sqrt(tolerance)).sum(axis=0)
+    orders = np.where(np.isin(layering.mesh.cell_tags, domain.layer_tags), 2, np.maximum(orders, 2 + layering.is_core))
+    return _with_ports_matched(layering, _around_cores(layering, orders))
 
 
 def cells_holding(old: Mesh, new: Mesh) -> IntArray:

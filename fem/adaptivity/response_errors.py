@@ -9,74 +9,121 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from fem.adaptivity.estimator import ErrorNorm, FieldErrors
+from fem.adaptivity.estimator import ErrorNorm, FieldErrors, Shares, shares
+from fem.adaptivity.extrapolation import extrapolate
+from fem.adaptivity.layering import Layering
+from fem.operators.absorber import in_layers
 from fem.operators.form import side_by_side
-from fem.operators.maxwell import apply_terms
 from fem.operators.parts import product
-from fem.solvers.reduced import Feed, Response, energy_roots
+from fem.solvers.reduced_model import Correction, Feed, Response
+from fem.solvers.subspace import leading_columns
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 
 SPAN_ACCURACY = 1e-2
-GOALS = 6
+GOALS = 4
 
 NextLoads = Callable[[ErrorNorm], tuple[IntArray, Array]]
 
 
+def spanning_columns(columns: Array, accuracy: float) -> tuple[IntArray, Array]:
+    """Some of the columns, and the matrix that takes any column to its coefficients on them."""
+    norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    left, directions, samples = columns / norms, list[Array](), list[int]()
+    squares = np.ones(len(norms))
+    while len(samples) < min(columns.shape) and (not samples or squares.max() > accuracy**2):
+        samples.append(int(squares.argmax()))
+        new = left[:, samples[-1]]
+        for _ in range(2 if directions else 0):
+            new = new - (np.conj(directions) @ new) @ directions
+        directions.append(new / max(np.linalg.norm(new), 1e-300))
+        squares -= abs(directions[-1].conj() @ left) ** 2
+        squares[samples] = 0
+    orthonormal, upper = qr(left[:, samples], mode="economic")
+    return np.array(samples), solve_triangular(upper, orthonormal.conj().T) / norms[samples, None]
+
+
 @dataclass(frozen=True, eq=False)
 class ResponseErrors:
-    """signed (frequencies, driven, driven): the predicted change of S, were the elements exact.
+    """A `response` that is corrected for the elements' error, and what that may leave.
 
-    total (frequencies, driven): the error's energy in the same measure, which no entry's change exceeds.
-    goals: the frequencies of the few most telling solutions; `cells` and `gains` (cells, goals) hold their shares.
+    changes (2, frequencies, driven, driven): what the magnetic and the electric part of the correction did to S.
+    doubts (frequencies, driven): what is left in S, which no entry of a row exceeds.
+    layers: the share of the error's energy that lies in absorbing layers, over the doubt.
+    goals: the frequencies of the few most telling solutions, whose `shares` add up to 1.
     """
 
-    signed: ComplexArray
-    total: RealArray
+    response: Response
+    changes: ComplexArray
+    doubts: RealArray
+    layers: float
     goals: IntArray
-    cells: RealArray
-    gains: RealArray
+    shares: Shares
 
 
-def spanning_columns(columns: Array, accuracy: float) -> tuple[IntArray, Array]:
-    """Some of the columns, and the coefficients that give all from them."""
-    norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    upper, pivots = qr(columns / norms, mode="r", pivoting=True)
-    rank = max(1, int((abs(upper.diagonal()) > accuracy).sum()))
-    coefficients = solve_triangular(upper[:rank, :rank], upper[:rank])[:, np.argsort(pivots)]
-    return pivots[:rank], coefficients * norms / norms[pivots[:rank], None]
+def _features(estimator: FieldErrors, response: Response) -> tuple[RealArray, list[RealArray]]:
+    """Weights (frequencies, terms), and matrices whose products with coefficients determine a solution's residual."""
+    k, (curl, value) = response.wavenumbers, response.basis.energy_roots
+    weights = [1 + 0 * k, k, k**2 / k.max()]
+    if conductivity := estimator.maxwell.conductivity.max():
+        weights.append(np.sqrt(k * conductivity))
+    return np.column_stack(weights), [curl, *[value] * (len(weights) - 1)]
 
 
 def response_errors(
-    estimator: FieldErrors, response: Response, feeds: Sequence[Feed], next_loads: Sequence[NextLoads]
+    estimator: FieldErrors,
+    layering: Layering,
+    response: Response,
+    ports: Sequence[tuple[Feed, NextLoads]],
+    scales: ComplexArray,
 ) -> ResponseErrors:
+    """`scales` (frequencies, all modes) correct the ports' columns of B."""
     count, _, driven = response.coefficients.shape
-    wavenumbers = np.repeat(response.wavenumbers, driven)
-    coefficients = side_by_side(response.coefficients) * np.sqrt(2 * wavenumbers)  # so that energies are errors in S
-    currents = side_by_side(response.currents) * np.sqrt(2 * wavenumbers)
-    curl, value = (product(root, coefficients) for root in energy_roots(response.basis))
-    features = np.vstack([curl, wavenumbers * value, wavenumbers**2 / wavenumbers.max() * value])
-    if conductivity := estimator.maxwell.conductivity.max():
-        features = np.vstack([features, np.sqrt(wavenumbers * conductivity) * value])
-    samples, mix = spanning_columns(features, SPAN_ACCURACY)
+    wavenumbers, (weights, roots) = np.repeat(response.wavenumbers, driven), _features(estimator, response)
+    in_s = np.sqrt(2 * wavenumbers)  # so that energies are errors in S
+    coefficients, currents = side_by_side(response.coefficients) * in_s, side_by_side(response.currents) * in_s
+    features = [w.repeat(driven) * product(root, coefficients) for w, root in zip(weights.T, roots, strict=True)]
+    samples, inverse = spanning_columns(np.vstack(features), SPAN_ACCURACY)
+    tests = np.array([part @ root for part, root in zip(np.split(inverse, len(roots), axis=1), roots, strict=True)])
 
-    fields, residuals = response.basis.expand(coefficients[:, samples]), []
-    shares = np.split(currents[:, samples], np.cumsum([feed.mix.shape[2] for feed in feeds])[:-1])
-    for norm in estimator.norms:
-        residuals.append(-apply_terms(estimator.maxwell.tested_by(norm.numbering), wavenumbers[samples], fields))
-        for feed, loads_on, share in zip(feeds, next_loads, shares, strict=True):
+    def mixes(columns: ComplexArray) -> ComplexArray:
+        """The columns' coefficients on the samples."""
+        return (tests @ columns * weights.T.repeat(driven, axis=1)[:, None]).sum(axis=0)
+
+    fields = response.basis.expand(coefficients[:, samples])
+    residuals = [-part for part in estimator.residuals(wavenumbers[samples], fields)]
+    by_port = np.split(currents[:, samples], np.cumsum([feed.mix.shape[2] for feed, _ in ports])[:-1])
+    for norm, total in zip(estimator.norms, residuals, strict=True):
+        for (feed, loads_on), share in zip(ports, by_port, strict=True):
             rows, loads = loads_on(norm)
-            residuals[-1][rows] += product(loads, np.einsum("cnm,mc->nc", feed.mix[samples // driven], share))
+            total[rows] += product(loads, np.einsum("cnm,mc->nc", feed.mix[samples // driven], share))
     errors = estimator.errors(residuals, wavenumbers[samples])
 
-    (magnetic, magnetic_size), (electric, electric_size) = (
-        norm.grams(part) for norm, part in zip(estimator.norms, errors, strict=True)
-    )
+    def most_telling(gram: Array, mix: ComplexArray) -> tuple[IntArray, RealArray]:
+        squares, directions = np.linalg.eigh(gram)
+        roots = (directions * np.sqrt(abs(squares))).conj().T @ mix
+        return leading_columns(roots, min(GOALS, len(samples))), (abs(roots) ** 2).sum(axis=0)
+
+    def by_cell(goals: IntArray, columns: ComplexArray, mix: ComplexArray) -> tuple[list[RealArray], list[RealArray]]:
+        energies = estimator.energies([part @ mix[:, goals] for part in errors])
+        return energies, estimator.gains(response.basis.expand(columns[:, goals]), wavenumbers[goals])
+
+    mix = mixes(coefficients)
+    goals = most_telling(errors[0].conj().T @ residuals[0], mix)[0]
+    factors = extrapolate(estimator, layering, *by_cell(goals, coefficients, mix), wavenumbers[goals[0]])
+    parts = zip(estimator.norms, errors, factors.corrections, factors.doubts, strict=True)
+    (magnetic, electric), sizes = zip(*(norm.form.grams(*rest) for norm, *rest in parts), strict=True)
+    response = response.corrected(Correction(weights, tests, magnetic - electric, scales))
+
+    mix = mixes(coefficients := side_by_side(response.coefficients) * in_s)
+    goals, doubts = most_telling(sum(sizes), mix)
     by_frequency = mix.reshape(-1, count, driven).transpose(1, 0, 2)
-    signed = 1j * by_frequency.swapaxes(1, 2) @ (magnetic - electric) @ by_frequency
-    squares, directions = np.linalg.eigh(magnetic_size + electric_size)
-    roots = (directions * np.sqrt(abs(squares))).conj().T @ mix
-    goals = qr(roots, mode="r", pivoting=True)[1][: min(GOALS, len(samples))]
-    cells = np.sum(estimator.energies([part @ mix[:, goals] for part in errors]), axis=0)
-    gains = estimator.last_gains(response.basis.expand(coefficients[:, goals]), wavenumbers[goals])
-    total = (abs(roots) ** 2).sum(axis=0).reshape(count, driven)
-    return ResponseErrors(signed, total, goals // driven, cells, gains)
+    changes = 1j * np.array([by_frequency.swapaxes(1, 2) @ gram @ by_frequency for gram in (magnetic, -electric)])
+    energies, gains = by_cell(goals, coefficients, mix)
+    cells, gained = (
+        sum(part * (doubt / estimator.factors)[:, None] for part, doubt in zip(parts, factors.doubts, strict=True))
+        for parts in (energies, gains)
+    )
+    layers = np.sum(energies, axis=0)[in_layers(estimator.maxwell)].sum() / (np.sum(cells) + 1e-300)
+    found = shares(cells, gained, doubts[goals])
+    found = Shares(found.errors / (doubts[goals] + 1e-300), found.decay)
+    return ResponseErrors(response, changes, doubts.reshape(count, driven), layers, goals // driven, found)

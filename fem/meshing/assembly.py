@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem.meshing.domain import Medium, Wall
+from fem.meshing.domain import WHOLE, Medium, Sector, Wall
 from fem.meshing.layout import Body, Layout
 from fem.meshing.materials import physics
 from fem.meshing.shapes import Entity, add_sheet, add_solid, solid_bounds
@@ -30,21 +30,23 @@ class Assembly:
     regions: tuple[Group, ...]
     surfaces: tuple[Group, ...]
     bodies: tuple[Body, ...]
+    sector: Sector
 
     def layout(self, mesh: Mesh) -> Layout:
         """Of a mesh of the CAD model."""
         named = replace(rescale(mesh, self.length), regions=self.regions, surfaces=self.surfaces)
-        return Layout(named, {tag: bulk.medium for tag, bulk in self.bulks.items()}, self.metal, self.bodies)
+        media = {tag: bulk.medium for tag, bulk in self.bulks.items()}
+        return Layout(named, media, self.metal, self.bodies, sector=self.sector)
 
 
-def assemble(gmsh: Gmsh, model: Model) -> Assembly:
+def assemble(gmsh: Gmsh, model: Model, sector: Sector = WHOLE) -> Assembly:
     """Build the session's model: a later solid wins, metal is cut out, and sheets are trimmed to what is left."""
     fills = [physics(model, solid.material) for solid in model.solids]
     bounds = np.array([solid_bounds(gmsh, model, index) for index in range(len(fills))])
     filled = [isinstance(fill, Medium) for fill in fills]
     length = float(np.ptp(bounds[filled], axis=(0, 1)).max())
     pipework = _pipework(model, bounds)
-    solids, sheets = _fragments(gmsh, model, length, pipework)
+    solids, sheets = _fragments(gmsh, model, length, pipework, _kept_box(bounds, sector, length))
 
     owners = {volume: index for index, volumes in enumerate(solids) for volume in volumes}
     skins = {volume: gmsh.model.getAdjacencies(3, volume)[1].tolist() for volume in sorted(owners)}
@@ -70,15 +72,39 @@ def assemble(gmsh: Gmsh, model: Model) -> Assembly:
             regions.append(Group(index + 1, name, own))
         touched = faces & {face for volume in solids[index] for face in skins[volume]}
         bodies.append(Body(name, tuple(sorted(touched)), bounds[index]))
-        if not (own if isinstance(fill, Medium) else surface):
+        if not (own if isinstance(fill, Medium) else surface) and _is_told(bounds[index], sector):
             _warn(f"solids[{index + 1}] ({shown(name)}) has no effect: later solids cover it, or it touches no field")
     for index, (sheet, pieces) in enumerate(zip(model.sheets, sheets, strict=True)):
         name, wall = sheet.name or f"sheet{index + 1}", physics(model, sheet.material)
         surfaces.append(Group(len(surfaces) + 1, name, tuple(sorted(faces & set(pieces)))))
         metal |= dict.fromkeys(surfaces[-1].tags, wall) if isinstance(wall, Wall) else {}
-        if not surfaces[-1].tags:
+        if not surfaces[-1].tags and _is_told(model.scale * np.array(sheet.polygon), sector):
             _warn(f"sheets[{index + 1}] ({shown(name)}) has no effect: it lies outside the solids or inside metal")
-    return Assembly(length, bulks, metal, tuple(regions), tuple(surfaces), tuple(bodies))
+    return Assembly(length, bulks, metal, tuple(regions), tuple(surfaces), tuple(bodies), sector)
+
+
+def _is_told(points: RealArray, sector: Sector) -> bool:
+    """Whether a shape is among those that stand for their mirror images in a warning."""
+    middle, size = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0).max()
+    return all(middle[plane.axis] > plane.position - 1e-9 * size for plane in sector.planes)
+
+
+def _kept_box(bounds: RealArray, sector: Sector, length: float) -> RealArray | None:
+    """The corners, in the CAD model's unit, of a box around the sector alone."""
+    box = np.array([bounds[:, 0].min(axis=0) - length, bounds[:, 1].max(axis=0) + length])
+    for plane in sector.planes:
+        box[0, plane.axis] = plane.position
+    return np.round(box / length, 13) if sector.planes else None
+
+
+def _clipped(gmsh: Gmsh, shapes: list[list[Entity]], box: RealArray) -> list[list[Entity]]:
+    occ, pieces = gmsh.model.occ, dict[Entity, list[Entity]]()
+    tool = [(3, occ.addBox(*box[0], *(box[1] - box[0])))]
+    for entity in dict.fromkeys(entity for shape in shapes for entity in shape):
+        is_inside = (np.array(occ.getBoundingBox(*entity)[:3]) > box[0] - 1e-6).all()
+        pieces[entity] = [entity] if is_inside else occ.intersect([entity], tool, removeTool=False)[0]
+    occ.remove(tool, recursive=True)
+    return [[piece for entity in shape for piece in pieces[entity] if piece[0] == entity[0]] for shape in shapes]
 
 
 def _warn(message: str) -> None:
@@ -103,8 +129,10 @@ def _pipework(model: Model, bounds: RealArray) -> list[int]:
     return firsts
 
 
-def _fragments(gmsh: Gmsh, model: Model, length: float, pipework: list[int]) -> tuple[list[list[int]], list[list[int]]]:
-    """The volumes that each solid falls into, and the faces of each sheet."""
+def _fragments(
+    gmsh: Gmsh, model: Model, length: float, pipework: list[int], box: RealArray | None
+) -> tuple[list[list[int]], list[list[int]]]:
+    """The volumes that each solid falls into, and the faces of each sheet; within the box, if there is one."""
     shapes: list[list[Entity]] = []
     where = "solids"
     try:
@@ -119,6 +147,7 @@ def _fragments(gmsh: Gmsh, model: Model, length: float, pipework: list[int]) -> 
             if first != index:
                 fused = gmsh.model.occ.fuse(shapes[first], shapes[index])[0]
                 shapes[first : index + 1] = [fused] * (index + 1 - first)
+        shapes = shapes if box is None else _clipped(gmsh, shapes, box)
         entities = list(dict.fromkeys(entity for shape in shapes for entity in shape))
         children = gmsh.model.occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
         gmsh.model.occ.synchronize()

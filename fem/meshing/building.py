@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fem.constants import C0
 from fem.meshing import settings
-from fem.meshing.domain import Domain
+from fem.meshing.domain import WHOLE, Domain, Sector
 from fem.meshing.generated import generate
 from fem.meshing.layers import add_layers
 from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.roles import Selection, assign_roles
+from fem.meshing.selectors import ON_PLANE
 from fem.meshing.shorts import shorted_ports
 from fem.meshing.wavelengths import starting_sizes, wavelength
 from fem.model import Model
@@ -29,6 +31,8 @@ def build_domain(
     select: Sequence[Selection] = (),
     fixed: bool = False,
     layer_strength: float = 1.0,
+    sector: Sector = WHOLE,
+    purpose: settings.Purpose = settings.GENERAL,
 ) -> Domain:
     """Mesh the model coarsely, or read its mesh, and place its walls, ports and absorbing layers.
 
@@ -36,10 +40,11 @@ def build_domain(
     select: pairs of a key, for messages, and selectors; `Domain.selections` holds their triangle tags.
     fixed: whether the mesh will be solved on as it is. If not, a file's cells are split to about a wavelength.
     layer_strength: multiplies the complex depth of the automatic layers.
+    sector: the part of a model of solids to mesh.
     """
     frequency, geometry_error = band and band[1], 0.0
     if model.mesh.file is None:
-        layout, geometry_error = generate(model, frequency, tolerance, select)
+        layout, geometry_error = generate(model, frequency, tolerance, select, sector, purpose)
         roles = assign_roles(layout, model, select)
     else:
         from fem.meshing.imported import import_layout, mesh_bulks, warn_if_unfused
@@ -55,17 +60,28 @@ def build_domain(
     roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
     domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
     domain = replace(domain, port_sheets=roles.port_sheets, warnings=(*layout.warnings, *shorted_ports(roles, model)))
+    domain = replace(domain, planes=sector.planes, wavenumber=2 * np.pi * (frequency or 0) / C0)
     for warning in domain.warnings:
         logging.getLogger("tetwave").warning("%s", warning)
     if roles.openings:
         low, high = band or (lowest_resonance_guess(model, 1),) * 2
-        domain = add_layers(domain, roles, (low, high), tolerance, model.scale)
+        domain = add_layers(domain, roles, (low, high), tolerance, model.scale, purpose)
     if domain.stretch is not None:
         stretch = domain.stretch.scaled(layer_strength)
         domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
     two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]
     wave_ports = tuple(index for index, port in enumerate(model.ports) if port.type == "wave")
-    return replace(domain, mesh=crack(domain.mesh, two_sided), wave_ports=wave_ports)
+    return replace(domain, mesh=crack(domain.mesh, two_sided), wave_ports=wave_ports, plane_tags=_plane_tags(domain))
+
+
+def _plane_tags(domain: Domain) -> tuple[tuple[int, ...], ...]:
+    """Of the magnetic walls on each mirror plane, which the absorbing layers continue."""
+    mesh, found = domain.mesh, []
+    for plane in domain.planes:
+        on_plane = abs(mesh.points[:, plane.axis] - plane.position) <= ON_PLANE * domain.extents.max()
+        tags = np.unique(mesh.triangle_tags[on_plane[mesh.triangles].all(axis=1)]).tolist()
+        found.append(tuple(tag for tag in tags if tag in domain.walls and domain.walls[tag].kind == "pmc"))
+    return tuple(found)
 
 
 def _shorten_edges(mesh: Mesh, limits: Mapping[int, float]) -> Mesh:

@@ -1,11 +1,13 @@
 """A model once it is meshed: what the finite elements see. Everything is SI."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
 from fem.meshing.stretch import Stretch
-from mesh_tools.arrays import ComplexArray
+from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.mesh import Mesh
 
 
@@ -25,6 +27,33 @@ class Wall:
     kind: Literal["pec", "pmc", "absorbing", "conductor", "impedance"]
     conductivity: float = 0.0
     impedance: complex = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class MirrorPlane:
+    """The plane at which the coordinate `axis` is `position`.
+
+    images: the port that each port is mirrored into.
+    signs: −1 where a lumped port's image is driven the other way.
+    in_series: the lumped ports whose two halves are in series.
+    """
+
+    axis: int
+    position: float
+    images: tuple[int, ...]
+    signs: tuple[int, ...]
+    in_series: frozenset[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """The part of a model above some mirror planes. `absent` are the selectors, folded, that name nothing in it."""
+
+    planes: tuple[MirrorPlane, ...] = ()
+    absent: frozenset[str] = frozenset()
+
+
+WHOLE = Sector()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +78,9 @@ class Domain:
     only_ports: whether only the ports' cross-sections will be solved.
     port_sheets: for each port, the triangle tags of each sheet that has a direction of its own.
     warnings: what meshing found doubtful in the model, or changed in it.
+    planes, plane_tags: the mirror planes above which the mesh lies, and the triangle tags of the walls on each. A port
+        beyond them has no tags.
+    wavenumber: in vacuum, at the highest frequency that the mesh was sized for; 0 if there is none.
     """
 
     mesh: Mesh
@@ -68,3 +100,17 @@ class Domain:
     wave_ports: tuple[int, ...] = ()
     port_sheets: tuple[tuple[tuple[int, ...], ...], ...] = ()
     warnings: tuple[str, ...] = ()
+    planes: tuple[MirrorPlane, ...] = ()
+    plane_tags: tuple[tuple[int, ...], ...] = ()
+    wavenumber: float = 0.0
+
+    @property
+    def extents(self) -> RealArray:
+        """Of the whole model along each axis, with its mirror images and its absorbing layers."""
+        return np.ptp(self.mesh.points, axis=0) * (1 + np.isin(np.arange(3), [plane.axis for plane in self.planes]))
+
+    def with_parities(self, parities: Sequence[int]) -> "Domain":
+        """With a magnetic wall on each plane in which the field is even (1), and an electric one if it is odd (−1)."""
+        kinds = zip(self.plane_tags, parities, strict=True)
+        walls = {tag: Wall("pmc" if parity > 0 else "pec") for tags, parity in kinds for tag in tags}
+        return replace(self, walls={**self.walls, **walls})

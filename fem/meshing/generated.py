@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from fem.meshing import settings
 from fem.meshing.assembly import assemble
+from fem.meshing.domain import Sector
 from fem.meshing.layout import Layout
 from fem.meshing.roles import Selection, assign_roles
 from fem.meshing.wavelengths import starting_sizes
@@ -25,12 +26,17 @@ def geometry_order(tolerance: float) -> int:
 
 
 def generate(
-    model: Model, frequency: float | None, tolerance: float, select: Sequence[Selection]
+    model: Model,
+    frequency: float | None,
+    tolerance: float,
+    select: Sequence[Selection],
+    sector: Sector,
+    purpose: settings.Purpose,
 ) -> tuple[Layout, float]:
     """The layout, sized for frequencies up to this one, and its geometry error."""
     # The matrix products here are too small to share out among threads.
     with gmsh_session(OPTIONS) as gmsh, threadpool_limits(1, user_api="blas"):
-        assembly = assemble(gmsh, model)
+        assembly = assemble(gmsh, model, sector)
         sizes = starting_sizes(assembly.bulks, frequency, model.mesh.size, model.scale)
         plan = Plan(
             sizes={volume: round(min(size / assembly.length, _UNLIMITED), 10) for volume, size in sizes.items()},
@@ -38,8 +44,8 @@ def generate(
             growth=settings.GROWTH,
             stretch=settings.TUBE_STRETCH,
             features=settings.FEATURES,
-            order=geometry_order(tolerance),
-            error=settings.GEOMETRY_SHARE * tolerance,
+            order=geometry_order(tolerance / purpose.sensitivity),
+            error=settings.GEOMETRY_SHARE * max(tolerance / purpose.sensitivity, min(tolerance, 1e-7)),
             least_jacobian=settings.LEAST_JACOBIAN,
             conditions=lambda mesh: assign_roles(assembly.layout(mesh), model, select).conditions(),
         )

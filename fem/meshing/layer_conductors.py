@@ -50,6 +50,8 @@ def ends_of_open_lines(domain: Domain, margin: float) -> list[int]:
     for port, face, edges in zip(
         domain.ports, faces, _conducting_edges(domain, faces, list(domain.walls)), strict=True
     ):
+        if not port:
+            continue
         on_side = (abs(mesh.points[mesh.triangles[face]].reshape(-1, 1, 3) - bounds) <= margin).all(axis=0)
         if on_side.any() and ((abs(mesh.points[edges][:, :, None] - bounds) <= margin).sum(axis=(2, 3)) == 1).any():
             sides.setdefault(tuple(np.argwhere(on_side)[0].tolist()), []).extend(port)

@@ -73,10 +73,10 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
 
 
-def chamfered_layers(exposures: Sequence[Exposure], tolerance: float) -> list[Layer]:
+def chamfered_layers(exposures: Sequence[Exposure], reflection: float) -> list[Layer]:
     """Layers with one set of complex depths, around a model that only radiates into them."""
     low, high = min(each.wavenumbers[0] for each in exposures), max(each.wavenumbers[1] for each in exposures)
-    reflection, radius = min(settings.CHAMFERED_SHARE * tolerance, 0.02), exposures[0].radius
+    reflection, radius = min(reflection, 0.02), exposures[0].radius
     # Longer waves than these hardly radiate: all that reaches the back is the static field of a dipole.
     static_rate = -np.log(reflection) * reflection ** (1 / 3) / (2 * radius)
     rate = max(settings.CHAMFERED_COSINE * low, min(static_rate, settings.CHAMFERED_COSINE * settings.WIDE_BAND * high))

@@ -43,7 +43,9 @@ class _Front:
     triangles: BoolArray
 
 
-def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], tolerance: float, metres: float) -> Domain:
+def add_layers(
+    domain: Domain, roles: Roles, band: tuple[float, float], tolerance: float, metres: float, purpose: settings.Purpose
+) -> Domain:
     """The domain with its layers, which continue what meets them and end on metal. `metres` is the model's unit."""
     mesh = domain.mesh
     margin = ON_PLANE * float(np.ptp(mesh.points, axis=0).max())
@@ -54,7 +56,7 @@ def add_layers(domain: Domain, roles: Roles, band: tuple[float, float], toleranc
     exposures = [_exposure(domain, front, fronts, band, margin, i) for front, i in zip(fronts, currents, strict=True)]
     chamfered = band[1] > 0 and _may_chamfer(domain, fronts, exposures)
     layers = tuple(
-        chamfered_layers(exposures, tolerance)
+        chamfered_layers(exposures, purpose.reflection * tolerance)
         if chamfered
         else (
             _size(each, front.opening, band, tolerance, metres) for each, front in zip(exposures, fronts, strict=True)
@@ -178,9 +180,10 @@ def _exposure(
     if isinstance(front.shape, Ball):
         margin = _ON_SPHERE * front.shape.radius
     elif high and all(isinstance(other.shape, Plane) and other.shape.axis == front.shape.axis for other in fronts):
-        extent = np.delete(np.ptp(triangle_nodes(mesh)[front.triangles], axis=(0, 1)), front.shape.axis)
+        copies = np.delete(domain.extents / np.ptp(mesh.points, axis=0), front.shape.axis)
+        extent = copies * np.delete(np.ptp(triangle_nodes(mesh)[front.triangles], axis=(0, 1)), front.shape.axis)
         if np.isclose(low / band[0], high / band[1], rtol=1e-3, atol=0):
-            cutoffs = guide_cutoffs(extent[0], extent[1], areas(corners).sum())
+            cutoffs = guide_cutoffs(extent[0], extent[1], copies.prod() * areas(corners).sum())
     cell_size = float(np.average(edge_lengths(corners).mean(axis=1), weights=areas(corners)))
     return Exposure(
         front.shape,
@@ -188,8 +191,8 @@ def _exposure(
         cutoffs,
         cell_size,
         margin,
-        float(np.ptp(mesh.points, axis=0).max()) / 2,
-        _enclosure(mesh, front, fronts),
+        float(domain.extents.max()) / 2,
+        _enclosure(domain.extents, front, fronts),
         _has_line(domain, front, margin),
         has_current,
     )
@@ -210,12 +213,11 @@ def _size(exposure: Exposure, opening: Opening, band: tuple[float, float], toler
     return automatic_layer(exposure, tolerance)
 
 
-def _enclosure(mesh: Mesh, front: _Front, fronts: list[_Front]) -> tuple[float, float] | None:
+def _enclosure(extents: RealArray, front: _Front, fronts: list[_Front]) -> tuple[float, float] | None:
     if isinstance(front.shape, Ball):
         return 2 * front.shape.radius, front.shape.radius
     if len({other.shape.axis for other in fronts if isinstance(other.shape, Plane)}) < 3:
         return None
-    extents = np.ptp(mesh.points, axis=0)
     return float(extents[front.shape.axis]), float(np.delete(extents, front.shape.axis).max())
 
 

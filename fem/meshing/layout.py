@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from fem.meshing.domain import Medium, Wall
+from fem.meshing.domain import WHOLE, Medium, Sector, Wall
 from mesh_tools.arrays import RealArray
 from mesh_tools.mesh import Mesh
 
@@ -25,6 +25,7 @@ class Layout:
     metal: by triangle tag, the walls that sheets and cut-out metal leave.
     numbered: whether groups answer to their numbers, as those of a mesh file do.
     warnings: about what had to be changed in the model to mesh it.
+    sector: the part of the model that the mesh fills.
     """
 
     mesh: Mesh
@@ -33,3 +34,4 @@ class Layout:
     bodies: tuple[Body, ...]
     numbered: bool = False
     warnings: tuple[str, ...] = ()
+    sector: Sector = WHOLE

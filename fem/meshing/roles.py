@@ -10,7 +10,7 @@ from fem.meshing.domain import Wall
 from fem.meshing.layout import Layout
 from fem.meshing.selectors import Faces, find_groups
 from fem.model import Boundary, Model
-from fem.model.messages import shown
+from fem.model.messages import folded, shown
 from fem.model.model import SIDES
 from mesh_tools.arrays import BoolArray, IntArray
 from mesh_tools.errors import InputError
@@ -37,6 +37,7 @@ class Roles:
     named: the tags that some port or boundary names, other than through `outer`.
     metal: the tags of sheets and metal surfaces that keep their own material.
     port_sheets: for each port, the tags of each sheet that has a direction of its own.
+    on_mirror: the tags of the mirror planes, which are magnetic walls until a symmetry class says otherwise.
     """
 
     mesh: Mesh
@@ -47,15 +48,17 @@ class Roles:
     named: tuple[int, ...]
     metal: tuple[int, ...]
     port_sheets: tuple[tuple[tuple[int, ...], ...], ...]
+    on_mirror: tuple[int, ...]
 
     def conditions(self) -> IntArray:
-        """For each triangle, a number that equal conditions share; 0 if there is none."""
+        """For each triangle, a number that equal conditions share; 0 if there is none, and −1 on a mirror plane."""
         numbers = np.zeros(self.mesh.triangle_tags.max() + 1, dtype=np.int64)
         kinds = sorted({wall.kind for wall in self.walls.values()})
         numbers[list(self.walls)] = [2 + kinds.index(wall.kind) for wall in self.walls.values()]
         numbers[[tag for opening in self.openings for tag in opening.tags]] = 1
         for index, tags in enumerate(self.ports):
             numbers[list(tags)] = 2 + len(kinds) + index
+        numbers[list(self.on_mirror)] = -1
         return numbers[self.mesh.triangle_tags]
 
 
@@ -75,12 +78,15 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
     def union(selections: Sequence[Selection], rest: BoolArray) -> BoolArray:
         return np.any([nothing, *(found.get((key, word), rest) for key, words in selections for word in words)], axis=0)
 
+    def is_absent(words: Sequence[str]) -> bool:
+        return all(folded(word) in layout.sector.absent for word in words)
+
     named = union([*at_ports, *at_boundaries], nothing)
-    rest = faces.outer & ~faces.metal & ~named
+    rest = faces.outer & ~faces.metal & ~named & ~faces.on_mirror
     ports, boundaries = ([union([selection], rest) for selection in listed] for listed in (at_ports, at_boundaries))
     selections = [union([selection], rest & ~union(select, nothing)) for selection in select]
     for (key, words), mask in zip((*at_ports, *select), (*ports, *selections), strict=True):
-        if not mask.any():
+        if not mask.any() and not is_absent(words):
             raise InputError(f"{_typed(key, words)} names no face: all outer faces are taken. Name a face itself.")
     _check_ports(faces, model, at_ports, ports)
     sheets = [
@@ -88,7 +94,8 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
         for (key, words), port, mask in zip(at_ports, model.ports, ports, strict=True)
     ]
     for selection, masks in zip(at_ports, sheets, strict=True):
-        if np.sum(masks, axis=0).max() > 1 or not np.any(masks, axis=1).all():
+        lost = [not mask.any() and not is_absent([word]) for mask, word in zip(masks, selection[1], strict=False)]
+        if np.sum(masks, axis=0).max() > 1 or any(lost):
             raise InputError(f"{_typed(*selection)} names a face twice, or none. Give each direction its own face.")
     _check_boundaries(faces, model, at_boundaries, boundaries, ports)
 
@@ -103,7 +110,8 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
         return tuple(np.unique(mesh.triangle_tags[mask]).tolist())
 
     free = ~np.any([nothing, *ports], axis=0)
-    walls: dict[int, Wall] = {}
+    walls = dict.fromkeys(tags_of(faces.on_mirror), Wall("pmc"))
+    free &= ~faces.on_mirror
     openings = []
     for (key, words), boundary, mask in reversed(list(zip(at_boundaries, model.boundaries, boundaries, strict=True))):
         if boundary.type == "pml":
@@ -122,7 +130,8 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
     port_tags, selection_tags = (tuple(map(tags_of, masks)) for masks in (ports, selections))
     metal = tags_of(free & faces.metal)
     sheet_tags = tuple(tuple(map(tags_of, masks)) for masks in sheets)
-    return Roles(mesh, walls, port_tags, selection_tags, tuple(reversed(openings)), tags_of(named), metal, sheet_tags)
+    rest_of_roles = tuple(reversed(openings)), tags_of(named), metal, sheet_tags, tags_of(faces.on_mirror)
+    return Roles(mesh, walls, port_tags, selection_tags, *rest_of_roles)
 
 
 def _typed(key: str, words: Sequence[str]) -> str:
@@ -145,7 +154,7 @@ def _check_ports(faces: Faces, model: Model, selections: Sequence[Selection], ma
                 f"{where} is inside the model, but a wave port needs an outer face. "
                 'Move it there, back it with a metal solid, or use type = "lumped".'
             )
-        if port.type == "wave" and not faces.is_flat(mask):
+        if port.type == "wave" and mask.any() and not faces.is_flat(mask):
             raise InputError(f"{where} is not flat, but a wave port must lie in one plane. Name a flat face.")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fem.meshing.layout import Layout
-from fem.model.messages import shown, suggest
+from fem.model.messages import folded, shown, suggest
 from fem.model.model import SIDES
 from mesh_tools.arrays import BoolArray, RealArray
 from mesh_tools.errors import InputError
@@ -38,6 +38,9 @@ class Faces:
         self._nodes = nodes
         self.bounds = np.stack([self._extents[0].min(axis=0), self._extents[1].max(axis=0)])
         self.margin = ON_PLANE * float(np.ptp(self.bounds, axis=0).max())
+        self.on_mirror = np.zeros_like(self.outer)
+        for plane in layout.sector.planes:
+            self.on_mirror |= (abs(nodes[..., plane.axis] - plane.position) <= self.margin).all(axis=1) & ~self.metal
 
     def on_side(self, side: str, bounds: RealArray) -> BoolArray:
         """The triangles on one side of a box."""
@@ -47,7 +50,7 @@ class Faces:
         return within & (abs(self._extents[..., axis] - bounds[end, axis]) <= self.margin).all(axis=0)
 
     def side(self, side: str) -> BoolArray:
-        return self._uncovered(self.outer & self.on_side(side, self.bounds))
+        return self._uncovered(self.outer & ~self.on_mirror & self.on_side(side, self.bounds))
 
     def is_flat(self, mask: BoolArray) -> bool:
         points = self._nodes[mask].reshape(-1, 3)
@@ -61,6 +64,8 @@ class Faces:
     def find(self, key: str, word: str, *, may_be_empty: bool = False) -> BoolArray:
         """The triangles of one selector other than `outer`. An empty group of a mesh file may be let off."""
         mesh, where = self.layout.mesh, f"{key} = {shown(word)}"
+        if folded(word) in self.layout.sector.absent:
+            return np.zeros_like(self.outer)
         name, dot, side = word.strip().rpartition(".")
         bodies = [body for body in self.layout.bodies if body.name == name] or [
             body for body in self.layout.bodies if body.name.casefold() == name.casefold()

@@ -1,6 +1,23 @@
 """The numbers that size the starting mesh and the absorbing layers, and the limits on a model's size."""
 
+from typing import NamedTuple
+
 from mesh_tools.sizing import FeatureRule
+
+
+class Purpose(NamedTuple):
+    """What a kind of study needs of its mesh.
+
+    sensitivity: how many times a relative error in a length may show in its results.
+    reflection: of the tolerance, what an enclosing absorbing layer may at first return.
+    """
+
+    sensitivity: float = 1.0
+    reflection: float = 0.1
+
+
+GENERAL = Purpose()
+SWEEP = Purpose(sensitivity=300.0, reflection=1.0)  # A filter's S turns Q times as fast, and little radiation returns.
 
 # The start is coarse: the studies raise the order and grade toward singular edges.
 SIZE_IN_WAVELENGTHS = 0.7
@@ -29,7 +46,6 @@ LAYER_GROWTH_ALONG_GUIDE = 2.8  # the same, in a guide or along a line
 LAYER_LEAST_SIZE = 1e-5  # k times the model's extent, if a current runs into the layer; deeper cells fail in rounding
 WIDE_BAND = 0.25  # of the highest frequency: a layer absorbs waves down to it, however small the model
 LAYER_SHEETS = (2, 6)  # the fewest and the most
-CHAMFERED_SHARE = 0.3
 CHAMFERED_COSINE = 0.7
 CHAMFERED_FIRST_STEP = 1.6
 CHAMFERED_GROWTH = 7.0

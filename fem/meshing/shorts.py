@@ -22,6 +22,8 @@ def shorted_ports(roles: Roles, model: Model) -> list[str]:
     for number, (port, sheets) in enumerate(zip(model.ports, roles.port_sheets, strict=True), 1):
         ends: set[tuple[int, int]] = set()
         for index, direction in enumerate(port.directions):
+            if not sheets[index]:  # beyond a mirror plane
+                continue
             edges, along = _edges(mesh, sheets[index]), mesh.points @ direction
             ends |= set(map(tuple, conductors[_ends(edges, along)].tolist()))
             if (place := _bridge(mesh, edges, metal, along)) is not None:

@@ -14,7 +14,7 @@ from fem.model.messages import KeyPath, Mistake, Unfit, dotted, folded, shown, u
 from fem.model.shapes import SHEET, SOLID, Sheet, Solid
 from fem.model.table import Table, key_name, table_of
 from fem.model.units import LENGTH_SPELLINGS, METRES, unit_name
-from fem.model.values import FILE, SIZE, read_path
+from fem.model.values import FILE, SIZE, SWITCH, read_path
 from mesh_tools.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class MeshSettings(Table):
 
     file: Annotated[MeshSource, read_by(_file_or_mesh, FILE.json), "a mesh file to use instead of solids"] = None
     size: Annotated[float | None, SIZE, "the largest edge of the starting mesh"] = None
+    mirrors: Annotated[bool, SWITCH, "false solves the whole of a model that has mirror planes"] = True
 
 
 _UNITS = one_of(*METRES, spellings=LENGTH_SPELLINGS)

@@ -9,6 +9,7 @@ from fem.model.table import Table
 from fem.model.values import SWITCH, TEXT, real, whole
 
 BACKENDS = ("auto", "direct", "banded", "krylov", "petsc-direct", "petsc-banded", "petsc-krylov")
+_SECONDS = real(1e-3, 1e9, unit="s|secs?|seconds?")
 
 
 @dataclass(frozen=True, init=False)
@@ -20,6 +21,8 @@ class Accuracy(Table):
     adapt: Annotated[bool, SWITCH, "false solves once on the starting mesh, without an error bar"] = True
     order: Annotated[int | None, whole(limits.MOST_ORDER), "the element order; with adapt, the starting one"] = None
     kind: Annotated[Literal["first", "second"], one_of("first", "second"), "the Nédélec kind"] = "first"
+    max_seconds: Annotated[float | None, _SECONDS, "end within about this time, with the best pass"] = None
+    frequency_tolerance: Annotated[float, real(0, 0.1), "the relative shift in frequency that a sweep may keep"] = 0.0
 
 
 @dataclass(frozen=True, init=False)

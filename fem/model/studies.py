@@ -10,13 +10,13 @@ from fem.model import limits
 from fem.model.kinds import either, is_list, list_of, one_of
 from fem.model.messages import Mistake, folded, shown, unfit
 from fem.model.table import Table
-from fem.model.values import ANGLE, DIRECTION, FREQUENCY, SELECTOR, SELECTORS, Point, whole
+from fem.model.values import ANGLE, DIRECTION, FREQUENCY, FREQUENCY_OR_DC, SELECTOR, SELECTORS, Point, whole
 
 Conductor: TypeAlias = str | tuple[str, ...]
 
 _TRANSVERSE = 1e-3  # the cosine that typed digits may leave between a wave's direction and its polarization
 _LINE_FREQUENCIES = list_of(FREQUENCY, "frequencies", 1, limits.MOST_LINE_POINTS, or_one=True)
-_FREQUENCIES = list_of(FREQUENCY, "frequencies", 1, limits.MOST_POINTS, or_one=True)
+_FREQUENCIES = list_of(FREQUENCY_OR_DC, "frequencies", 1, limits.MOST_POINTS, or_one=True)
 _ANGLES = list_of(ANGLE, "angles", 1, limits.MOST_ANGLES, or_one=True)
 _CONDUCTOR = either(SELECTOR, list_of(SELECTOR, "selectors", 1, limits.MOST_SELECTORS), is_list)
 _CONDUCTORS = list_of(_CONDUCTOR, "conductors", 1, limits.MOST_CONDUCTORS, or_one=True)
@@ -48,7 +48,7 @@ class SweepStudy(Table):
     """S-parameters at `frequencies`, or at `points` evenly spaced ones from `start` to `stop`."""
 
     frequencies: Annotated[tuple[float, ...] | None, _FREQUENCIES, "a list, instead of start, stop and points"] = None
-    start: Annotated[float | None, FREQUENCY, "the first frequency"] = None
+    start: Annotated[float | None, FREQUENCY_OR_DC, "the first frequency"] = None
     stop: Annotated[float | None, FREQUENCY, "the last frequency"] = None
     points: Annotated[int | None, whole(limits.MOST_POINTS), "how many frequencies, evenly spaced"] = None
     method: Annotated[Literal["auto", "points"], _METHOD, "points solves each frequency in full"] = "auto"
@@ -58,7 +58,7 @@ class SweepStudy(Table):
         """The frequencies in Hz; a list keeps its order."""
         if self.frequencies is not None:
             return np.array(self.frequencies)
-        assert self.start and self.stop and self.points
+        assert self.start is not None and self.stop and self.points
         return np.linspace(self.start, self.stop, self.points)
 
     def _check(self) -> None:
@@ -66,7 +66,7 @@ class SweepStudy(Table):
             if (getattr(self, key) is None) == (self.frequencies is None):
                 fault = "cannot stand beside frequencies" if self.frequencies else "is missing"
                 raise Mistake((key,), f"{fault}. Give either frequencies, or start, stop and points.")
-        if self.start and self.stop:
+        if self.start is not None and self.stop:
             if self.stop < self.start:
                 advice = "Swap them, or check their units: a plain number is in Hz."
                 raise Mistake(("stop",), f"is {self.stop:g} Hz, below start at {self.start:g} Hz. {advice}")

@@ -82,6 +82,10 @@ def whole(most: int) -> Kind:
     return read_by(read, {"type": ["integer", "string"], "minimum": 1, "maximum": most})
 
 
+def _frequency_or_dc(value: object) -> float:
+    return 0.0 if read_real(value, "frequency") == 0 else _frequency(value)
+
+
 def _frequency(value: object) -> float:
     hertz, (least, most) = read_real(value, "frequency"), limits.FREQUENCIES
     if hertz == 0:
@@ -200,6 +204,7 @@ DIRECTION = prepared(
 )
 DIRECTIONS = either(DIRECTION, list_of(DIRECTION, "directions", 1, limits.MOST_SELECTORS), _lists_directions)
 FREQUENCY = read_by(_frequency, NUMBER_JSON | {"minimum": limits.FREQUENCIES[0], "maximum": limits.FREQUENCIES[1]})
+FREQUENCY_OR_DC = read_by(_frequency_or_dc, NUMBER_JSON | {"minimum": 0, "maximum": limits.FREQUENCIES[1]})
 ANGLE = real(-360, 360, unit="deg|degrees?|°")
 RESISTANCE = real(1e-9, 1e15, unit=OHMS)
 IMPEDANCE = read_by(_impedance, {"anyOf": [NUMBER_JSON, list_of(NUMBER, "parts", 2, 2).json]})

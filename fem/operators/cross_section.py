@@ -21,12 +21,13 @@ from fem.operators.loads import load
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
 from fem.operators.walls import wall_weight
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.arrays import Array, IntArray, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.geometry import area_vectors
 from mesh_tools.topology import vertex_classes
 
 MOMENT_DEGREE = 6
+_DEGREES = np.array([(n - i, i) for n in range(MOMENT_DEGREE + 1) for i in range(n + 1)]).T  # along a field, and across
 QUASI_STATIC = 1e-3  # |γ| times the width, below which a line's modes keep their shape, to within its square
 
 
@@ -57,6 +58,7 @@ class CrossSection:
     def __init__(self, maxwell: Maxwell, tags: Sequence[int], key: str) -> None:
         faces = maxwell.faces(tags, replicated=True)
         self.maxwell, self.key, self.layout, self.cells = maxwell, key, faces.layout, faces.cells
+        self._tags = tuple(tags)
         self.space = replace(maxwell.space, layout=self.layout, split=True)
         corners = self.layout.simplices.points[self.layout.simplices.cells]
         vectors = area_vectors(corners)
@@ -202,21 +204,38 @@ class CrossSection:
         pairs = zip(self.fillings, self._whole_axial, strict=True)
         return around, [(whole.T @ indicators).T * (not filling.is_wall) for filling, whole in pairs]
 
+    @property
+    def signal_conductors(self) -> int:
+        return max(self._indicators(self.space.metal).shape[1] - 1, 0)
+
+    @cached_property
+    def _axes(self) -> RealArray:
+        """(2, 3): directions in the face, which depend on neither its mesh nor its side."""
+        across = np.eye(3) - np.outer(self.normal, self.normal)
+        first = across[np.flatnonzero(across.diagonal() > 0.45)[0]]
+        second = np.cross(self.normal, first)
+        return np.array([second * np.sign(second @ [1, np.e, np.pi]), first]) / np.linalg.norm(first)
+
+    @cached_property
+    def moment_turns(self) -> IntArray:
+        """(fields, 3): the sign that mirroring along each axis gives each field of `moment_tests`, on an upright face."""
+        along = np.round(abs(self._axes)).astype(int)
+        powers = (1 + _DEGREES[0])[:, None] * along[:, None] + _DEGREES[1][:, None] * along[::-1, None]
+        return 1 - 2 * (powers.swapaxes(0, 1).reshape(-1, 3) % 2)
+
     @cached_property
     def moment_tests(self) -> RealArray:
         """(unknowns, fields): integrals against normalised polynomial fields, simplest first.
 
-        They depend on the face's shape alone, not on its mesh or its side, so they can fix a mode's sign.
+        They depend on the whole face's shape alone, not on its mesh or its side, so they can fix a mode's sign.
         """
-        across = np.eye(3) - np.outer(self.normal, self.normal)
-        first = across[np.flatnonzero(across.diagonal() > 0.45)[0]]
-        second = np.cross(self.normal, first)
-        axes = np.array([second * np.sign(second @ [1, np.e, np.pi]), first]) / np.linalg.norm(first)
-        simplices = self.layout.simplices
-        centres = simplices.points[simplices.cells].mean(axis=1)
-        origin = self.areas @ centres / self.areas.sum()
+        axes, simplices, (along, other), domain = self._axes, self.layout.simplices, _DEGREES, self.maxwell.domain
+        origin, kept = self.areas @ simplices.points[simplices.cells].mean(axis=1) / self.areas.sum(), True
+        for plane, tags in zip(domain.planes, domain.plane_tags, strict=True):
+            if tags and plane.images[domain.ports.index(self._tags)] == domain.ports.index(self._tags):
+                origin[plane.axis] = plane.position
+                kept &= self.moment_turns[:, plane.axis] == (1 if domain.walls[tags[0]].kind == "pmc" else -1)
         reach = abs((simplices.points[self._vertices] - origin) @ axes.T).max(axis=0)
-        along, other = np.array([(n - i, i) for n in range(MOMENT_DEGREE + 1) for i in range(n + 1)]).T
         scale = np.sqrt((2 * along + 1) * (2 * other + 1))
 
         def fields(_: Array, points: RealArray) -> RealArray:
@@ -224,4 +243,4 @@ class CrossSection:
             scalars = scale * legendre[..., [0, 1], :][..., along] * legendre[..., [1, 0], :][..., other]
             return (axes.T[:, None] * scalars.swapaxes(-1, -2)[..., None, :, :]).reshape(*points.shape, -1)
 
-        return load(self.layout, self.space.numbering, fields, degree=MOMENT_DEGREE)
+        return kept * load(self.layout, self.space.numbering, fields, degree=MOMENT_DEGREE)

@@ -81,6 +81,17 @@ class Form:
             total += product(part.test.scatter, local.reshape(-1, vectors.shape[1]))
         return self.layout.team.sum(total)
 
+    def grams(self, vectors: Array, scale: Array, size: RealArray) -> tuple[Array, Array]:
+        """xᵀ A y with each cell's part times its `scale`, and xᴴ A y with each times its `size`, for all columns."""
+        source, count = padded(vectors), vectors.shape[1]
+        grams = np.zeros((2, count, count), complex)
+        for part in self.parts:
+            local, images = source[part.test.unknowns], part.apply(source).reshape(-1, count)
+            grams[0] += (local * scale[part.cells, None, None]).reshape(-1, count).T @ images
+            grams[1] += (local.conj() * size[part.cells, None, None]).reshape(-1, count).T @ images
+        bilinear, hermitian = self.layout.team.sum(grams)
+        return real_if_possible(bilinear), real_if_possible(hermitian)
+
     def cell_products(self, vectors: Array) -> Array:
         """(simplices, columns, columns): each cell's share of vectorsᵀ A vectors."""
         source, count = padded(vectors), vectors.shape[1]

@@ -25,6 +25,8 @@ from mesh_tools.arrays import Array, IntArray, RealArray
 MOST_ANISOTROPY = 50.0
 ROUNDING = 1e-13  # added to the diagonal, relatively: the thinnest cells' matrices are singular to working precision
 
+Complements = dict[int, list[tuple[IntArray, RealArray]]]  # by the first cell of each group
+
 
 @dataclass(frozen=True, eq=False)
 class LeadingForm(Form):
@@ -35,7 +37,7 @@ class LeadingForm(Form):
     """
 
     leading: ClassVar[bool] = True
-    _complements: dict[int, list[tuple[IntArray, RealArray]]] = field(default_factory=dict, repr=False)
+    _complements: Complements = field(default_factory=dict, repr=False)
     damping: Array | None = None
 
     @property

@@ -1,6 +1,7 @@
 """The wave equation ∇ × μ⁻¹ ∇ × E − k² ε E + jkη₀σ E = 0 on a domain, as fixed forms times functions of k."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -53,11 +54,26 @@ class Maxwell:
         simplices = Simplices.of(domain.mesh, displacement)
         simplices = replace(simplices, singular_points=domain.singular_points, crowding=domain.crowding)
         self.layout = lay_out(simplices, domain.mesh.topology.ascending, orders, owns, team)
+        self._second_kind, self._split = second_kind, split
+
+    def with_parities(self, parities: Sequence[int]) -> "Maxwell":
+        """On the same layout, with the walls that these parities put on the mirror planes."""
+        if not parities:
+            return self
+        other = copy(self)
+        other.domain = self.domain.with_parities(parities)
+        for name in "space", "terms", "lossy_walls":
+            vars(other).pop(name, None)
+        return other
+
+    @cached_property
+    def space(self) -> Space:
+        domain = self.domain
         fixed, lossy = (self.faces(self.wall_tags(kinds)).layout.touched() for kinds in (("pec",), LOSSY_KINDS))
         metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).layout.touched()
         guides = sum(self.faces(domain.ports[port]).layout.touched().astype(int) for port in domain.wave_ports)
         fixed = fixed | (guides > 1)
-        self.space = Space(self.layout, fixed, lossy & ~fixed, metal | fixed, second_kind, split)
+        return Space(self.layout, fixed, lossy & ~fixed, metal | fixed, self._second_kind, self._split)
 
     def wall_tags(self, kinds: Iterable[str]) -> list[int]:
         return [tag for tag, wall in self.domain.walls.items() if wall.kind in kinds]
@@ -154,13 +170,22 @@ class Maxwell:
 
 def apply_terms(terms: list[Term], wavenumbers: Array, vectors: Array) -> Array:
     """A(k) x, with one wavenumber for each column."""
-    total: Array = np.zeros((terms[0].form.test.size, vectors.shape[1]))
-    for term in terms:
-        total = total + real_if_possible(np.array([term.weight(k) for k in wavenumbers])) * (term.form @ vectors)
-    return total
+    weights = [real_if_possible(np.array([term.weight(k) for k in wavenumbers])) for term in terms]
+    first, *others = (
+        image if (row == 1).all() else row * image
+        for row, image in zip(weights, (t.form @ vectors for t in terms), strict=True)
+    )
+    return sum(others, start=first)
+
+
+def wavenumber_derivative(term: Term, wavenumbers: Array) -> Array:
+    """k w′(k) of a term's weight."""
+    return (term.weight(wavenumbers * (1 + 1e-4)) - term.weight(wavenumbers * (1 - 1e-4))) / 2e-4  # type: ignore[arg-type,return-value]
 
 
 def wavenumber_slopes(maxwell: Maxwell, wavenumbers: Array, vectors: Array) -> Array:
     """xᵀ k A′(k) x, with one wavenumber for each column."""
-    above, below = (apply_terms(maxwell.terms[1:], wavenumbers * (1 + step), vectors) for step in (1e-4, -1e-4))
-    return (vectors * (above - below)).sum(axis=0) / 2e-4
+    energies = [(vectors * (term.form @ vectors)).sum(axis=0) for term in maxwell.terms[1:]]
+    return np.sum(
+        [wavenumber_derivative(t, wavenumbers) * e for t, e in zip(maxwell.terms[1:], energies, strict=True)], 0
+    )

@@ -7,7 +7,8 @@ import numpy as np
 
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import Backend
-from fem.solvers.reduced import Feed, Greedy, Response, respond_in_band
+from fem.solvers.reduced import Greedy, respond_in_band
+from fem.solvers.reduced_model import Band, Feed, Response
 from fem.solvers.subspace import real_directions
 from mesh_tools.arrays import IntArray, RealArray
 
@@ -45,15 +46,17 @@ def respond(
         return parts[0]
     ends, basis = np.cumsum([part.basis.size for part in parts]), parts[0].basis
     coefficients = np.zeros((len(wavenumbers), ends[-1], parts[0].coefficients.shape[2]), complex)
+    models = []
     for band, part, end in zip(bands, parts, ends, strict=True):
-        coefficients[band, end - part.basis.size : end] = part.coefficients
+        models.append(Band(band, slice(end - part.basis.size, end), part.bands[0].model))
+        coefficients[band, models[-1].vectors] = part.coefficients
     for part in parts[1:]:
         basis.append(part.basis)
     order = np.argsort(np.concatenate(bands))
     voltages, currents, errors = (
         np.concatenate([getattr(part, name) for part in parts])[order] for name in ("voltages", "currents", "errors")
     )
-    return Response(basis, wavenumbers, coefficients, voltages, currents, errors)
+    return Response(basis, wavenumbers, coefficients, voltages, currents, errors, tuple(models))
 
 
 def respond_at_each(
@@ -66,4 +69,4 @@ def respond_at_each(
         single = respond_in_band(maxwell, _at(feeds, here), wavenumbers[here], backend, accuracy / 10)
         greedy.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
         errors[index] = single.errors[0]
-    return replace(greedy.solve(np.arange(len(wavenumbers))), errors=errors)
+    return replace(greedy.solve(np.arange(len(wavenumbers)))[0], errors=errors)

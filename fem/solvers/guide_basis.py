@@ -163,6 +163,14 @@ class _Shifted:
                 next_check = int(1.35 * basis.shape[1])
 
 
+def lowest_squares(section: CrossSection, wavenumber: float, count: int) -> RealArray:
+    """Roughly, the real part of the first modes' γ²; infinite for those that the space does not hold."""
+    squares = np.zeros(0)
+    if section.space.size:
+        squares = _Shifted(section, wavenumber).arnoldi(3, lambda values: np.full(len(values), LOOSE), count)[0].real
+    return np.r_[np.sort(squares), np.full(count - len(squares), np.inf)]
+
+
 class GuideSolver:
     """Finds the basis of a cross-section's modes at some wavenumbers."""
 

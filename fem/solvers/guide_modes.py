@@ -10,7 +10,7 @@ from fem.operators.cross_section import QUASI_STATIC, CrossSection
 from fem.operators.parts import product
 from fem.solvers.guide_basis import GuideSolver
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import Array, BoolArray, ComplexArray, RealArray
+from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
 
 SOFTEST_WALL = 1e-4  # of `CrossSection.wall_stiffness`, near DC: below it, a wall no longer guides a line's current
@@ -176,8 +176,9 @@ class Guide:
         is_line = (np.arange(self.count) < len(around)) & (abs(squares) > 1e-3 * admittances)
         return np.divide(ETA0, squares, out=np.full(squares.shape, np.nan + 0j), where=is_line)
 
-    def settled(self, modes: Modes, spreads: RealArray) -> Modes:
-        """With the wanted modes' order, polarisation and sign fixed by the cross-section's shape alone.
+    def settled(self, modes: Modes, spreads: RealArray) -> tuple[Modes, IntArray]:
+        """With the wanted modes' order, polarisation and sign fixed by the cross-section's shape alone; and the field
+        of `moment_tests` (frequencies, modes) that fixed each.
 
         Modes whose γ² agree within `spreads` are degenerate: TE comes before TM, and each takes as much as it can of
         the simplest polynomial field that it overlaps.
@@ -189,15 +190,18 @@ class Guide:
         kinds = 2 * clusters + ~(magnetic | (not self.section.is_uniform))
         kinds[clusters > clusters[:, self.wanted - 1, None]] = 2 * self.count
         mix, gamma = np.zeros((len(squares), self.count, self.count), complex), modes.gamma.copy()
+        fixing = np.zeros(gamma.shape, dtype=int)
         patterns, pattern_of = np.unique(kinds, axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
             rows, order = np.flatnonzero(pattern_of.ravel() == number), np.argsort(pattern, kind="stable")
             gamma[rows] = modes.gamma[rows][:, order]
             for kind in np.unique(pattern):
                 sources, targets = np.flatnonzero(pattern == kind), np.flatnonzero(pattern[order] == kind)
-                block = np.eye(len(sources)) if kind == 2 * self.count else _aligned(moments[rows][:, :, sources])
+                block = np.eye(len(sources))
+                if kind < 2 * self.count:
+                    block, fixing[np.ix_(rows, targets)] = _aligned(moments[rows][:, :, sources])
                 mix[np.ix_(rows, sources, targets)] = block
-        return replace(modes.mixed(mix), gamma=gamma)
+        return replace(modes.mixed(mix), gamma=gamma), fixing
 
     def tracked(self, modes: Modes) -> Modes:
         """With each wanted mode keeping its place and sign from the lowest frequency up, where curves cross."""
@@ -221,13 +225,15 @@ class Guide:
         return replace(modes.mixed(mix), gamma=np.take_along_axis(modes.gamma, places, 1))
 
 
-def _aligned(moments: ComplexArray) -> ComplexArray:
-    """Complex-orthogonal mixtures (frequencies, modes, modes) of modes with moments (frequencies, fields, modes)."""
-    rows, columns = np.arange(len(moments)), []
+def _aligned(moments: ComplexArray) -> tuple[ComplexArray, IntArray]:
+    """Complex-orthogonal mixtures (frequencies, modes, modes) of modes with moments (frequencies, fields, modes), and
+    the field that each follows."""
+    rows, columns, fields = np.arange(len(moments)), [], []
     for _ in range(moments.shape[2]):
         sizes = np.linalg.norm(moments, axis=2)
-        chosen = moments[rows, (sizes >= 0.23 * sizes.max(axis=1, keepdims=True)).argmax(axis=1)]
+        fields.append((sizes >= 0.23 * sizes.max(axis=1, keepdims=True)).argmax(axis=1))
+        chosen = moments[rows, fields[-1]]
         column = chosen / np.sqrt((chosen**2).sum(axis=1, keepdims=True))
         moments = moments - (moments @ column[:, :, None]) * column[:, None]
         columns.append(column)
-    return np.stack(columns, axis=2)
+    return np.stack(columns, axis=2), np.stack(fields, axis=1)

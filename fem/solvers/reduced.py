@@ -1,24 +1,23 @@
 """The driven problem at many frequencies, from a few factorisations.
 
-With every port mode matched, (A(k) + jk B Bᵀ) x = B a, and S = 2jk Bᵀ x − 1. The problem is projected on a small basis,
-which grows by the preconditioned residuals of the frequencies whose solutions still change most.
+The problem is projected on a small basis, which grows by the preconditioned residuals of the frequencies whose solutions
+still change most.
 """
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
 
 from fem.elements.space import Space
 from fem.operators.form import side_by_side
 from fem.operators.maxwell import Maxwell
 from fem.operators.parts import product
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
-from fem.solvers.subspace import Subspace, complex_directions, real_directions
-from fem.threads import chunks, in_threads
+from fem.solvers.reduced_model import Band, Feed, ReducedModel, Response
+from fem.solvers.subspace import Subspace, complex_directions, leading_columns, real_directions
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
 
@@ -33,53 +32,15 @@ DENSE_FROM = 60  # resonances in the band
 _logger = logging.getLogger("tetwave")
 
 
-@dataclass(frozen=True, eq=False)
-class Feed:
-    """One port's columns of B: `loads` (rows, n) on the unknowns `rows`, times `mix` (frequencies, n, modes).
-
-    The first `driven` modes are excited in turn. A feed that is not `matched` is a source alone.
-    """
-
-    rows: IntArray
-    loads: Array
-    mix: Array
-    driven: int
-    matched: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """Solutions x for each driven mode, as `coefficients` (frequencies, basis, driven) on `basis`.
-
-    voltages: Bᵀ x (frequencies, all modes, driven).
-    currents: a − jk Bᵀ x, which the ports impress.
-    errors: what the projection leaves in S (frequencies).
-    """
-
-    basis: Subspace
-    wavenumbers: RealArray
-    coefficients: ComplexArray
-    voltages: ComplexArray
-    currents: ComplexArray
-    errors: RealArray
-
-
-def energy_roots(basis: Subspace) -> tuple[RealArray, RealArray]:
-    """Matrices whose products with coefficients have the norms of the field's curl and of the field."""
-    roots = []
-    for matrix in basis.projected[:2]:
-        squares, directions = np.linalg.eigh(matrix.real)
-        roots.append((directions * np.sqrt(abs(squares))).T)
-    roots[0] *= ~basis.static
-    return roots[0], roots[1]
-
-
 class _Kind(NamedTuple):
     """Unknowns whose stiffness goes as k to a `power`."""
 
     rows: BoolArray | bool
     static: bool
     power: float
+
+    def of(self, vectors: Array) -> Array:
+        return vectors if self.rows is True else vectors * self.rows
 
 
 def _kinds(space: Space) -> list[_Kind]:
@@ -121,28 +82,29 @@ class Greedy:
         self.directions = complex_directions if system.is_complex else real_directions
         self.inverse, self.centre = self.backend.invert(system, ROUGH), wavenumber
 
-    def solve(self, frequencies: IntArray, size: int | None = None) -> Response:
-        """On the first `size` vectors of the basis, or on all."""
-        projected = [self.basis.project(feed.loads, feed.rows)[:size] for feed in self.feeds]
-        wavenumbers = self.wavenumbers[frequencies]
-        matrices = np.array([matrix[:size, :size] for matrix in self.basis.projected], dtype=complex)
-        couplings = np.concatenate([p @ f.mix[frequencies] for p, f in zip(projected, self.feeds, strict=True)], axis=2)
+    def model(self) -> ReducedModel:
+        loads = [self.basis.project(feed.loads, feed.rows) for feed in self.feeds]
+        terms = self.weights.T, np.array(self.basis.projected), loads, [feed.mix for feed in self.feeds]
+        return ReducedModel(self.wavenumbers, *terms, self.matched, self.driven, len(self.kinds) > 1)
 
-        def some(rows: slice) -> ComplexArray:
-            ports = couplings[rows]
-            system = np.tensordot(self.weights[:, frequencies[rows]].T, matrices, 1)
-            system += 1j * wavenumbers[rows, None, None] * (ports * self.matched) @ ports.swapaxes(1, 2)
-            scale = 1 / np.sqrt(abs(self.weights[:, frequencies[rows]].T) @ abs(matrices.diagonal(axis1=1, axis2=2)))
-            system *= scale[:, :, None] * scale[:, None]
-            return scale[:, :, None] * np.linalg.solve(system, scale[:, :, None] * ports[:, :, self.driven])
+    def solve(self, frequencies: IntArray, newest: int = 0) -> tuple[Response, ComplexArray]:
+        """The response, and the changes in its fields that the `newest` basis vectors made, (·, columns).
 
-        coefficients = np.concatenate(in_threads(some, chunks(len(frequencies), self.basis.size**2, 60_000)))
-        voltages = couplings.swapaxes(1, 2) @ coefficients
-        currents = (
-            np.eye(len(self.matched))[:, self.driven]
-            - 1j * wavenumbers[:, None, None] * self.matched[:, None] * voltages
+        Its errors are how much S changed or could have, and the changes are scaled to that.
+        """
+        model, driven, wavenumbers = self.model(), len(self.driven), self.wavenumbers[frequencies]
+        coefficients, voltages = model.solve(frequencies, newest=newest)
+        changes, (curl, value), k = coefficients[:, :, -driven:], self.basis.energy_roots, wavenumbers[:, None, None]
+        moved = np.concatenate([product(curl, changes), k * product(value, changes)], axis=1) * np.sqrt(2 * k)
+        energies, seen = (
+            (abs(moved) ** 2).sum(axis=1),
+            2 * k[:, 0] * abs(voltages[:, self.driven, -driven:]).max(axis=1),
         )
-        return Response(self.basis, wavenumbers, coefficients, voltages, currents, np.zeros(len(frequencies)))
+        sizes = seen if self.is_dense else np.maximum(energies, seen)
+        coefficients, voltages = coefficients[:, :, :driven], voltages[:, :, :driven]
+        currents, band = model.currents(frequencies, voltages), Band(frequencies, slice(0, self.basis.size), model)
+        response = Response(self.basis, wavenumbers, coefficients, voltages, currents, sizes.max(axis=1), (band,))
+        return response, side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
     def impressed(self, frequencies: IntArray, currents: ComplexArray) -> ComplexArray:
         """B times the currents (columns, all modes), each at its own frequency."""
@@ -153,10 +115,10 @@ class Greedy:
 
     def enrich(self, residuals: ComplexArray, wavenumbers: RealArray) -> tuple[int, float]:
         """Add the preconditioned residuals. Returns how many vectors were new, and the largest error implied."""
-        residuals = np.hstack(
-            [residuals * kind.rows * (self.centre / wavenumbers) ** (kind.power / 2) for kind in self.kinds]
-        )
-        wavenumbers = np.tile(wavenumbers, len(self.kinds))
+        if len(self.kinds) > 1:
+            scales = [(self.centre / wavenumbers) ** (kind.power / 2) for kind in self.kinds]
+            residuals = np.hstack([kind.of(residuals) * scale for kind, scale in zip(self.kinds, scales, strict=True)])
+            wavenumbers = np.tile(wavenumbers, len(self.kinds))
         directions = self.directions(residuals, LEAST_DIRECTION)
         corrections, mix = self.inverse.solve(directions), product(directions.T.conj(), residuals)
         error = 2 * wavenumbers * abs(np.einsum("ic,ic->c", mix.conj(), directions.T.conj() @ corrections @ mix))
@@ -164,23 +126,9 @@ class Greedy:
 
     def add(self, vectors: Array) -> int:
         return sum(
-            self.basis.add(self.basis.outside(vectors * rows, static=static), static=static)
-            for rows, static, _ in self.kinds
+            self.basis.add(self.basis.outside(kind.of(vectors), static=kind.static), static=kind.static)
+            for kind in self.kinds
         )
-
-    def changes(self, old: Response, new: Response) -> tuple[RealArray, ComplexArray]:
-        """How much S changed or could have (frequencies), and the fields' changes, scaled to that (·, columns)."""
-        difference = new.coefficients.copy()
-        difference[:, : old.coefficients.shape[1]] -= old.coefficients
-        curl, value = energy_roots(self.basis)
-        wavenumbers = new.wavenumbers[:, None, None]
-        moved = np.concatenate([curl @ difference, wavenumbers * (value @ difference)], axis=1) * np.sqrt(
-            2 * wavenumbers
-        )
-        energies = (abs(moved) ** 2).sum(axis=1)
-        seen = 2 * wavenumbers[:, 0] * abs(new.voltages - old.voltages)[:, self.driven].max(axis=1)
-        sizes = seen if self.is_dense else np.maximum(energies, seen)
-        return sizes.max(axis=1), side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
 
 def respond_in_band(
@@ -210,29 +158,28 @@ def respond_in_band(
         raise InputError(
             "No port or source couples to the field. Check that each lies between metal parts, not on one."
         )
-    new = greedy.solve(training)
-    errors, moved = (
-        np.ones(len(training)),
-        side_by_side(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True)),
-    )
+    new, moved = greedy.solve(training)
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
         if step % patience == 0 and not (greedy.is_dense and most_steps):
-            greedy.factorise(wavenumbers[training[errors.argmax()]] * (1 + 1e-3))
-        picked, columns = np.divmod(qr(moved, mode="r", pivoting=True)[1][: driven + 2], driven)
+            greedy.factorise(wavenumbers[training[new.errors.argmax()]] * (1 + 1e-3))
+        picked, columns = np.divmod(leading_columns(moved, driven + 2), driven)
         residuals = greedy.impressed(training[picked], new.currents[picked, :, columns])
         residuals -= greedy.basis.apply(greedy.weights[:, training[picked]], new.coefficients[picked, :, columns].T)
-        old, size = new, greedy.basis.size
         added, implied = greedy.enrich(residuals, wavenumbers[training[picked]])
-        errors, moved = greedy.changes(old, new := greedy.solve(training))
-        _logger.debug("basis of %d: change %.1e, residual %.1e", greedy.basis.size, errors.max(), implied)
+
+        def changes(frequencies: IntArray, added: int = added) -> tuple[Response, ComplexArray]:
+            response, moved = greedy.solve(frequencies, added)
+            return (response, moved) if added else (replace(response, errors=0 * response.errors), moved)
+
+        new, moved = changes(training)
+        _logger.debug("basis of %d: change %.1e, residual %.1e", greedy.basis.size, new.errors.max(), implied)
         is_last = greedy.is_dense and step == most_steps
-        if (errors.max() > accuracy or (implied > 10 * accuracy and added)) and not is_last:
+        if (new.errors.max() > accuracy or (implied > 10 * accuracy and added)) and not is_last:
             continue
         if len(training) < len(wavenumbers):
-            errors, moved = greedy.changes(greedy.solve(everything, size), new := greedy.solve(everything))
-        if errors.max() <= accuracy or is_last:
-            return replace(new, errors=errors)
-        training = np.union1d(training, np.argsort(-errors)[:6])
-        errors, moved = errors[training], moved.reshape(len(moved), -1, driven)[:, training].reshape(len(moved), -1)
-        new = greedy.solve(training)
+            new = changes(everything)[0]
+        if new.errors.max() <= accuracy or is_last:
+            return new
+        training = np.union1d(training, np.argsort(-new.errors)[:6])
+        new, moved = changes(training)
     raise SolveError('The fast sweep did not converge. Sweep a narrower band, or set sweep.method = "points".')

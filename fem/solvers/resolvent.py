@@ -10,7 +10,7 @@ import numpy as np
 
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import ROUGH, Backend, SolveError
-from fem.solvers.reduced import Feed
+from fem.solvers.reduced_model import Feed
 from mesh_tools.arrays import ComplexArray
 
 MOST_STEPS = 25

@@ -5,11 +5,11 @@ only a rough inverse, and a real basis keeps the small problem reciprocal and pa
 """
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, qr
 
 from fem.operators.maxwell import Term
 from fem.operators.parts import product
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.arrays import Array, IntArray, RealArray
 
 
 def real_directions(vectors: Array, least: float) -> RealArray:
@@ -23,6 +23,11 @@ def complex_directions(vectors: Array, least: float) -> Array:
     """Orthonormal columns that span the vectors, down to `least` of a column's norm."""
     norms = np.linalg.norm(vectors, axis=0)
     return _orthonormal(vectors[:, norms > 0] / norms[norms > 0], least)
+
+
+def leading_columns(columns: Array, count: int) -> IntArray:
+    """The largest column, then the largest outside its span, and so on: the first pivots of a QR factorisation."""
+    return qr(columns, mode="r", pivoting=True, check_finite=False)[1][:count]
 
 
 def _orthonormal(vectors: Array, least: float) -> Array:
@@ -68,10 +73,20 @@ class Subspace:
         self._images = [_Rows(self.length, complex if t.form.is_complex else float) for t in terms if keep_images]
         self.projected: list[Array] = [np.zeros((0, 0)) for _ in terms]
         self.static = np.zeros(0, dtype=bool)
+        self._roots: tuple[RealArray, RealArray] | None = None
 
     @property
     def size(self) -> int:
         return len(self.static)
+
+    @property
+    def energy_roots(self) -> tuple[RealArray, RealArray]:
+        """Matrices whose products with coefficients have the norms of the field's curl and of the field."""
+        if self._roots is None:
+            pairs = [np.linalg.eigh(matrix.real) for matrix in self.projected[:2]]
+            curl, value = ((directions * np.sqrt(abs(squares))).T for squares, directions in pairs)
+            self._roots = curl * ~self.static, value
+        return self._roots
 
     def expand(self, coefficients: Array) -> Array:
         return self._vectors.combine(coefficients)
@@ -107,6 +122,7 @@ class Subspace:
         if count == 0:
             return 0
         self._vectors.append(new.T)
+        self._roots = None
         self.static = np.concatenate([self.static, np.full(count, static)])
         for index, term in enumerate(self.terms):
             images = np.zeros_like(new) if static and index == 0 else term.form @ new
@@ -120,10 +136,7 @@ class Subspace:
         """Take in the vectors of another band's basis. No solution may draw on both: their products count as zero."""
         self._vectors.append(other._vectors.used)
         self.projected = [block_diag(*pair) for pair in zip(self.projected, other.projected, strict=True)]
-        self.static = np.concatenate([self.static, other.static])
-
-    def drop_images(self) -> None:
-        self._images = []
+        self.static, self._roots = np.concatenate([self.static, other.static]), None
 
     def restart(self, coefficients: RealArray) -> RealArray:
         """Keep only the span of some combinations, none of them static. Returns the new basis in the old."""
@@ -131,5 +144,5 @@ class Subspace:
         for rows in self._vectors, *self._images:
             rows.replace(mix)
         self.projected = [mix.T @ matrix @ mix for matrix in self.projected]
-        self.static = np.zeros(mix.shape[1], dtype=bool)
+        self.static, self._roots = np.zeros(mix.shape[1], dtype=bool), None
         return mix

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from fem.constants import C0
 from fem.elements.field import DiscreteField
+from fem.elements.mirrored_field import MirroredField
 from fem.model import Model
 from fem.operators.form import product
 from fem.operators.maxwell import Maxwell
@@ -28,21 +28,43 @@ def field_of(maxwell: Maxwell, coefficients: Array, wavenumber: complex, model: 
 
 
 @dataclass(frozen=True, eq=False)
-class SweptFields:
-    """A sweep's solutions, as `coefficients` (frequencies, basis, rows of S) on `vectors` (unknowns, basis)."""
+class SweptClass:
+    """One symmetry class's solutions, as `coefficients` (frequencies, basis, its rows) on `vectors` (unknowns, basis).
 
-    frequencies: RealArray
+    `rows` (rows of S, its rows) are the shares of them that a wave at each port excites.
+    """
+
     vectors: Array
     coefficients: ComplexArray
-    make: Callable[[Array, complex], Field]
+    rows: RealArray
+    parities: tuple[int, ...]
+    make: Callable[[Array, complex], DiscreteField]
+
+    def field(self, place: int, row: int, wavenumber: float) -> DiscreteField:
+        return self.make(product(self.vectors, self.coefficients[place] @ self.rows[row, :, None])[:, 0], wavenumber)
+
+
+@dataclass(frozen=True, eq=False)
+class SweptFields:
+    """A sweep's solutions. `planes` are the axis and the position of each mirror plane."""
+
+    frequencies: RealArray
+    wavenumbers: RealArray
+    classes: tuple[SweptClass, ...]
+    planes: tuple[tuple[int, float], ...]
 
     def __call__(self, frequency: float, row: int) -> Field:
         """The field when one watt arrives in the mode of that row of S, counted from 1."""
-        place, rows = int(abs(self.frequencies - frequency).argmin()), self.coefficients.shape[2]
+        place, rows = int(abs(self.frequencies - frequency).argmin()), len(self.classes[0].rows)
         if abs(self.frequencies[place] - frequency) > 1e-6 * frequency or not 1 <= row <= rows:
             raise InputError(
                 f"There is no field at {format_frequency(frequency)} for row {row}. Give a swept frequency, "
                 f"such as {self.frequencies[place]:.9g}, and a row from 1 to {rows}."
             )
-        vector = product(self.vectors, self.coefficients[place, :, row - 1 : row])[:, 0]
-        return self.make(vector, 2 * np.pi * self.frequencies[place] / C0)
+        excited = [each for each in self.classes if each.rows[row - 1].any()]
+        parts = tuple(each.field(place, row - 1, self.wavenumbers[place]) for each in excited)
+        return (
+            MirroredField(parts, np.array([each.parities for each in excited]), self.planes)
+            if self.planes
+            else parts[0]
+        )

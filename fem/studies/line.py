@@ -60,9 +60,8 @@ class Line:
         wavenumbers = 2 * np.pi * self.frequencies / C0
         guide = Guide(section, wavenumbers, wanted, 0, step.accuracy)
         modes = guide.modes(wavenumbers)
-        factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
-        errors = guide_errors(guide, modes, factors)
-        settled = guide.settled(modes, degeneracy_spreads(guide, modes, errors))
+        errors = guide_errors(guide, modes, step.layering)
+        settled = guide.settled(modes, degeneracy_spreads(guide, modes, errors))[0]
         gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(settled)[:, :wanted]
 
         def result(bars: RealArray | None, impedance_bars: RealArray | None, run: Run) -> LineModes:

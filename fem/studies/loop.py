@@ -12,7 +12,7 @@ from fem.adaptivity.absorber_errors import strengthened, strengthening
 from fem.adaptivity.estimator import Shares
 from fem.adaptivity.layering import Base, Layering
 from fem.adaptivity.planner import Planner
-from fem.adaptivity.refinement import Adaptation, refined, starting_adaptation
+from fem.adaptivity.refinement import Adaptation, first_adaptation, refined, starting_adaptation
 from fem.meshing.domain import Domain
 from fem.operators.maxwell import Maxwell
 from fem.parallel import team
@@ -45,6 +45,7 @@ class Step:
     backend: Backend
     tolerance: float
     layering: Layering | None
+    frequency_tolerance: float = 0.0
 
     @property
     def accuracy(self) -> float:
@@ -69,6 +70,7 @@ class Outcome(Generic[R_co]):
     shares: Shares | None = None
     warnings: tuple[str, ...] = ()
     adjusted: bool = False
+    summary: str = ""
 
     @property
     def error(self) -> float:
@@ -99,8 +101,7 @@ def starting_order(domain: Domain, settings: Settings) -> int:
     """A first pass should be cheap, but good enough to plan from."""
     if settings.accuracy.order or not settings.accuracy.adapt:
         return settings.accuracy.order or DEFAULT_FIXED_ORDER
-    cells = len(domain.mesh.cells)
-    return 4 if cells < 200 and settings.accuracy.tolerance <= 1e-4 else 3 if cells < 700 else 2
+    return 3
 
 
 class _Loop(Generic[R]):
@@ -118,12 +119,24 @@ class _Loop(Generic[R]):
         label = f"{self.study.name}, pass {len(self.passes) + 1}"
         _logger.info("%s: solving for %s unknowns on %s cells", label, f"{unknowns:,}", f"{cells:,}")
         outcome = self.study.solve(
-            Step(maxwell, self.backend, self.tolerance, adaptation.layering if adaptation else None)
+            Step(
+                maxwell,
+                self.backend,
+                self.tolerance,
+                adaptation.layering if adaptation else None,
+                self.settings.accuracy.frequency_tolerance,
+            )
         )
         started, self.clock = self.clock, time.perf_counter()
         self.passes.append(Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started))
         if adaptation:
             _logger.info("%s: error %.2g, wanted %.2g", label, outcome.error, self.tolerance)
+            _logger.info(
+                "   %s %s %s",
+                np.bincount(adaptation.orders),
+                np.bincount(adaptation.layering.depths),
+                {cause: f"{share:.1e}" for cause, share in (outcome.budget or {}).items()},
+            )  # TMP
             _logger.debug("causes: %s", {cause: f"{share:.1e}" for cause, share in (outcome.budget or {}).items()})
         if self.best is None or outcome.error < self.best[0].error:
             self.best = outcome, self.passes[-1], maxwell, adaptation
@@ -151,6 +164,8 @@ class _Loop(Generic[R]):
         order = starting_order(base.domain, self.settings)
         for source, start in (earlier, order), (None, order), (None, 2), (None, 1):
             adaptation = starting_adaptation(base, start, source)
+            if source is None and start == 3 and not self.settings.accuracy.order:
+                adaptation = first_adaptation(base, self.tolerance)
             if self.study.unknowns(maxwell := self.discretise(adaptation)) <= self.limit:
                 break
         while self.study.is_too_coarse(maxwell) and self.study.unknowns(maxwell) <= self.limit:

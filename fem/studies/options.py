@@ -13,6 +13,8 @@ class Options(TypedDict, total=False):
 
     tolerance: float
     max_unknowns: int | None
+    max_seconds: float | None
+    frequency_tolerance: float
     adapt: bool
     order: int | None
     kind: Literal["first", "second"]

@@ -1,12 +1,11 @@
 """Wave and lumped ports, as the columns of B that a driven solve needs, and their share of the error."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fem.adaptivity.estimator import ErrorNorm
+from fem.adaptivity.estimator import MARGIN, ErrorNorm
 from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import ETA0
 from fem.elements.layout import Numbering
@@ -18,12 +17,15 @@ from fem.operators.maxwell import Maxwell
 from fem.operators.parts import product
 from fem.operators.system import matrix
 from fem.solvers.guide_modes import MOST_MODES, Guide
-from fem.solvers.reduced import Feed, Response
+from fem.solvers.reduced_model import Feed, Response
 from fem.studies.loop import Step
+from fem.studies.symmetry_classes import SymmetryClass
 from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 
 EXTRA_MODES = 8  # evanescent modes that a wave port terminates at first
 TRUNCATION_SHARE = 0.1  # of the tolerance; above it, a port terminates more modes
+MODE_DOUBT = 0.4  # what the correction of a mode may leave, over its error's size
+LARGEST_CORRECTION = 0.1
 JOINT_SHARE = 1e-3  # of the tolerance: the resistance between parallel sheets, over their port's
 LEAST_JOINT = 1e-9
 
@@ -42,27 +44,44 @@ class PortErrors:
     gains: RealArray
 
 
+@dataclass(frozen=True, eq=False)
+class ModeCorrection:
+    """(frequencies, modes): the relative excess of each mode's admittance and γ, and what removing it may leave."""
+
+    admittance: ComplexArray
+    gamma: ComplexArray
+    impedance_doubt: RealArray
+    gamma_doubt: RealArray
+
+
+def _key(number: int) -> str:
+    return f"ports[{number + 1}]"
+
+
 class LumpedPort:
     """Its first mode is the mean of its sheets' voltages. Each further one is a difference, and is short-circuited."""
 
-    def __init__(
-        self, step: Step, port: Port, sheets: Sequence[Sequence[int]], key: str, wavenumbers: RealArray
-    ) -> None:
-        self.port, self.key, self._sheets, self._maxwell = port, key, sheets, step.maxwell
-        count, joint = len(sheets), max(JOINT_SHARE * step.tolerance, LEAST_JOINT)
+    turns = np.ones((1, 3), dtype=int)
+
+    def __init__(self, step: Step, port: Port, number: int, wavenumbers: RealArray, scale: float) -> None:
+        """`scale` is the impedance of its part above the mirror planes, over the whole port's."""
+        self.port, self.key, self._maxwell = port, _key(number), step.maxwell
+        sheets = step.maxwell.domain.port_sheets[number]
+        keys = [f"{self.key} on {shown(word)}" for word in port.on] if len(sheets) > 1 else [self.key]
+        self._sheets = [each for each in zip(sheets, port.directions, keys, strict=True) if each[0]]
+        count, joint = len(self._sheets), max(JOINT_SHARE * step.tolerance, LEAST_JOINT)
         impedances = complex(port.impedance or 50) * np.where(np.arange(count), joint, 1)
         self.impedance = np.tile(impedances, (len(wavenumbers), 1))
         self.gamma = np.nan * self.impedance
         modes = np.column_stack([np.full(count, 1 / count), np.eye(count)[:, 1:] - np.eye(count)[:, :1]])
-        self.feed = Feed(
-            *self._voltages(step.maxwell.space.numbering), modes * np.sqrt(ETA0 / self.impedance)[:, None], 1
-        )
+        mix = modes * np.sqrt(ETA0 / (scale * self.impedance))[:, None]
+        self.feed = Feed(*self._voltages(step.maxwell.space.numbering), mix, 1)
+        self.correction = ModeCorrection(*np.zeros((4, *self.gamma.shape)))
 
     def _voltages(self, test: Numbering) -> tuple[IntArray, RealArray]:
         """The rows that the sheets load, and each sheet's loads there."""
-        keys = [f"{self.key} on {shown(word)}" for word in self.port.on] if len(self._sheets) > 1 else [self.key]
-        sheets = zip(self._sheets, self.port.directions, keys, strict=True)
-        loads = np.hstack([voltage_test(self._maxwell, tags, np.array(way), test, key) for tags, way, key in sheets])
+        maxwell = self._maxwell
+        loads = np.hstack([voltage_test(maxwell, tags, np.array(way), test, key) for tags, way, key in self._sheets])
         rows = np.flatnonzero(loads.any(axis=1))
         return rows, loads[rows]
 
@@ -74,20 +93,28 @@ class LumpedPort:
 class WavePort:
     """Terminates the wanted modes, all others that propagate, and `extra` evanescent ones."""
 
-    def __init__(self, step: Step, port: Port, tags: Sequence[int], key: str, wavenumbers: RealArray, extra: int):
-        self.port, self.key, self.wavenumbers = port, key, wavenumbers
-        self.section = section = CrossSection(step.maxwell, tags, key)
+    def __init__(
+        self, step: Step, port: Port, number: int, wavenumbers: RealArray, symmetry: SymmetryClass, extra: int
+    ) -> None:
+        self.port, self.number, self.key, self.wavenumbers = port, number, _key(number), wavenumbers
+        self.section = section = CrossSection(step.maxwell, step.maxwell.domain.ports[number], self.key)
         self.guide = guide = Guide(section, wavenumbers, port.modes, extra, step.accuracy)
         modes = guide.modes(wavenumbers)
-        factors = step.layering.unseen_factors(section.layout) if step.layering else np.ones(len(section.cells))
-        errors = guide_errors(guide, modes, factors)
-        self.modes = guide.tracked(guide.settled(modes, degeneracy_spreads(guide, modes, errors)))
+        errors = guide_errors(guide, modes, step.layering)
+        settled, fixing = guide.settled(modes, degeneracy_spreads(guide, modes, errors))
+        self.modes, self.turns = (
+            guide.tracked(settled),
+            section.moment_turns[fixing[wavenumbers.argmin(), : port.modes]],
+        )
         self.gamma, currents = guide.down_to(self.modes, wavenumbers)
-        self.impedance = guide.impedances(self.modes)
+        self.impedance = guide.impedances(self.modes) / symmetry.scale(number)
 
         source = abs(self.modes.gamma[:, :, None] - modes.gamma[:, None]).argmin(axis=2)
         squares = 2 * abs(self.modes.gamma) ** 2
-        total, signed = (np.take_along_axis(part, source, 1) / squares for part in (errors.total, errors.signed))
+        total, signed, extrapolated, *excess = (
+            np.take_along_axis(part, source, 1) / squares
+            for part in (errors.total, errors.signed, errors.extrapolated, *errors.excess)
+        )
         top, rounding = source[errors.samples[-1]], guide.rounding(self.modes)
         self.errors = PortErrors(
             total + rounding,
@@ -96,11 +123,18 @@ class WavePort:
             errors.cells[:, -1, top],
             errors.gains[:, -1, top],
         )
+        # The estimate's phase is lost in a conducting medium, and its size is unsure near a cutoff.
+        is_sure = (extrapolated < LARGEST_CORRECTION) & (np.arange(guide.count) < port.modes)
+        is_sure &= bool(step.layering) and not step.maxwell.conductivity[section.cells].any()
+        gamma, admittance = (is_sure * part * (self.modes.gamma.conj() / self.modes.gamma) for part in excess)
+        left = MODE_DOUBT * extrapolated + rounding
+        doubts = (np.where(is_sure, left, MARGIN * whole) for whole in (self.errors.impedance, self.errors.gamma))
+        self.correction = ModeCorrection(admittance, gamma, *doubts)
 
         coupling = matrix(section.turned_form.on(step.maxwell.space.numbering))
         rows = np.flatnonzero(np.diff(coupling.indptr))
         self._coupling = coupling[rows]
-        self.feed = Feed(rows, self._coupling @ guide.current_basis, currents, port.modes)
+        self.feed = Feed(rows, self._coupling @ guide.current_basis, currents, port.modes * symmetry.drives(number))
 
     def next_loads(self, norm: ErrorNorm) -> tuple[IntArray, Array]:
         """The rows and loads of `feed`, on the next level's functions.
@@ -148,35 +182,36 @@ class WavePort:
 
 
 class PortSet:
-    """A model's ports, and how many modes each terminates, from pass to pass."""
+    """A model's ports in one symmetry class, and how many modes each terminates, from pass to pass."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self._extra_modes = model, [EXTRA_MODES] * len(model.ports)
-
-    def _each(self, maxwell: Maxwell) -> list[tuple[Port, Sequence[int], str]]:
-        pairs = zip(self.model.ports, maxwell.domain.ports, strict=True)
-        return [(port, tags, f"ports[{number}]") for number, (port, tags) in enumerate(pairs, 1)]
+    def __init__(self, model: Model, symmetry: SymmetryClass | None = None) -> None:
+        self.model, self.symmetry = model, symmetry or SymmetryClass()
+        self._extra_modes, self._modes = [EXTRA_MODES] * len(model.ports), [0] * len(model.ports)
 
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
         return any(
-            port.type == "wave" and CrossSection(maxwell, tags, key).space.size < 8 * port.modes
-            for port, tags, key in self._each(maxwell)
+            port.type == "wave" and tags and CrossSection(maxwell, tags, _key(number)).space.size < 8 * port.modes
+            for number, (port, tags) in enumerate(zip(self.model.ports, maxwell.domain.ports, strict=True))
         )
 
     def discretised(self, step: Step, wavenumbers: RealArray) -> list[LumpedPort | WavePort]:
-        each = zip(self._each(step.maxwell), step.maxwell.domain.port_sheets, self._extra_modes, strict=True)
-        return [
-            WavePort(step, port, tags, key, wavenumbers, extra)
-            if port.type == "wave"
-            else LumpedPort(step, port, sheets, key, wavenumbers)
-            for (port, tags, key), sheets, extra in each
-        ]
+        """A lumped port that the class does not drive has no voltage in it, and is left out."""
+        found: list[LumpedPort | WavePort] = []
+        for number, (port, tags) in enumerate(zip(self.model.ports, step.maxwell.domain.ports, strict=True)):
+            if tags and port.type == "wave":
+                found.append(
+                    wave := WavePort(step, port, number, wavenumbers, self.symmetry, self._extra_modes[number])
+                )
+                self._modes[number] = wave.guide.count
+            elif tags and self.symmetry.drives(number):
+                found.append(LumpedPort(step, port, number, wavenumbers, self.symmetry.scale(number)))
+        return found
 
-    def terminate_more(self, index: int, port: WavePort, share: float) -> bool:
+    def terminate_more(self, number: int, share: float) -> bool:
         """Double a port's modes, if those left out take this `share` of the tolerance. Returns whether it did."""
-        if share <= TRUNCATION_SHARE or 2 * port.guide.count >= MOST_MODES:
+        if share <= TRUNCATION_SHARE or 2 * self._modes[number] >= MOST_MODES:
             return False
-        self._extra_modes[index] += port.guide.count
+        self._extra_modes[number] += self._modes[number]
         return True
 
 
@@ -197,5 +232,8 @@ class Solution:
     def by_port(self, modal: ComplexArray) -> list[ComplexArray]:
         return np.split(modal, np.cumsum([port.gamma.shape[1] for port in self.ports])[:-1], axis=1)
 
-    def of_rows(self, name: str) -> ComplexArray:
-        return np.hstack([getattr(port, name)[:, : port.feed.driven] for port in self.ports])
+    def modes(self) -> tuple[ComplexArray, ComplexArray]:
+        """γ and the impedance (frequencies, driven), corrected."""
+        gamma = np.hstack([port.gamma * (1 - port.correction.gamma) for port in self.ports])
+        impedance = np.hstack([port.impedance * (1 + port.correction.admittance) for port in self.ports])
+        return gamma[:, self.rows], impedance[:, self.rows]

@@ -17,7 +17,7 @@ from fem.operators.losses import Losses
 from fem.operators.maxwell import Maxwell, apply_terms
 from fem.operators.parts import product
 from fem.operators.shell import Shell
-from fem.solvers.reduced import Response
+from fem.solvers.reduced_model import Response
 from fem.solvers.resolvent import Resolvent
 from fem.solvers.subspace import Subspace, real_directions
 from fem.studies.loop import Step
@@ -171,9 +171,7 @@ class Radiating:
         basis.add(real_directions(fields, 1e-6))
         coefficients = basis.project(fields)[None]
         cells, truncation, more = np.zeros(len(step.maxwell.layout.orders)), 0.0, False
-        for index, (port, v, i) in enumerate(
-            zip(setup.ports, setup.by_port(voltages), setup.by_port(currents), strict=True)
-        ):
+        for port, v, i in zip(setup.ports, setup.by_port(voltages), setup.by_port(currents), strict=True):
             if isinstance(port, WavePort):
                 sizes = port.errors.impedance[0] * abs(v[:, 1:]).max(axis=1) * np.maximum(k * abs(v[:, 0]), abs(i))
                 np.add.at(
@@ -186,5 +184,5 @@ class Radiating:
                     for c in (slice(0, 1), slice(1, None))
                 ]
                 truncation += (error := float(np.sqrt(np.prod(left_out))) / (2 * k))
-                more |= self.ports.terminate_more(index, port, error / step.tolerance)
+                more |= self.ports.terminate_more(port.number, error / step.tolerance)
         return cells, truncation, more

@@ -1,29 +1,35 @@
 """S-parameters: each port mode is driven in turn, while every other one is matched."""
 
+import logging
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fem.adaptivity.estimator import FieldErrors, Shares
 from fem.constants import C0, ETA0
-from fem.meshing import Domain, build_domain
-from fem.model import Model, SweepStudy
+from fem.meshing import Domain, build_domain, settings
+from fem.meshing.symmetry import find_sector
+from fem.model import Model, SweepStudy, limits
 from fem.operators.maxwell import Maxwell
 from fem.results.run import Run
 from fem.results.sweep import Sweep
 from fem.results.units import format_frequency
 from fem.solvers.bands import respond, respond_at_each
-from fem.solvers.reduced import Response
-from fem.studies.fields import SweptFields, field_maker
+from fem.studies.fields import SweptClass, SweptFields, field_maker
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from fem.studies.ports import PortSet, Solution
-from fem.studies.sweep_errors import sweep_errors
+from fem.studies.sweep_errors import SweepErrors, sweep_errors
+from fem.studies.symmetry_classes import combinations, port_parities, symmetry_classes
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
 
 FIRST_STEPS, MOST_STEPS = 16, 250  # of the fast sweep in one pass, among dense resonances
+SWEEP_SHARE = 5.0  # times `Step.accuracy`: the fast sweep's last change, which is some ten times what it leaves
+STATIC_LIMIT = 1.0  # Hz, which stands in for 0
 
 
 def sweep(
@@ -33,6 +39,23 @@ def sweep(
     return run_study(Driven(model, SweepStudy(frequencies=frequencies, method=method)), Settings.of(options))
 
 
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    """What is kept of one symmetry class. Its `rows` are `combinations`, and `s` is at the ports' own planes."""
+
+    rows: RealArray
+    s: ComplexArray
+    gamma: ComplexArray
+    impedance: ComplexArray
+    fields: SweptClass
+    warnings: dict[str, str]
+    causes: dict[str, RealArray]
+    goals: np.ndarray | None = None
+    shares: Shares | None = None
+    curable: RealArray | None = None
+    truncations: dict[int, RealArray] | None = None
+
+
 class Driven:
     name = "sweep"
 
@@ -40,30 +63,47 @@ class Driven:
         if not model.ports:
             raise InputError(f"{self.name} needs a port. Add [[ports]] with the face that it is on.")
         self.model, self.method, self.frequencies = model, asked.method, asked.grid
-        self.wavenumbers = 2 * np.pi * self.frequencies / C0
-        self.ports, self.steps, self.strictness = PortSet(model), FIRST_STEPS, 1.0
+        self.is_static = self.frequencies == 0
+        lowest = max(1e-3 * self.frequencies[~self.is_static].min(initial=np.inf), limits.FREQUENCIES[0])
+        self.solved = np.where(self.is_static, min(lowest, STATIC_LIMIT), self.frequencies)
+        self.wavenumbers = 2 * np.pi * self.solved / C0
+        self.steps, self.strictness = FIRST_STEPS, 1.0
+        self.classes = [PortSet(model)]
 
     def mesh(self, tolerance: float, fixed: bool) -> Domain:
-        band = (self.frequencies.min(), self.frequencies.max())
-        return build_domain(self.model, band=band, tolerance=tolerance, fixed=fixed)
+        band, axes = (self.solved.min(), self.solved.max()), [] if fixed else [0, 1, 2]
+        build = partial(build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, purpose=settings.SWEEP)
+        while axes and (sector := find_sector(self.model, axes)).planes:
+            try:
+                parities = port_parities(domain := build(sector=sector), self.model, self.wavenumbers)
+            except InputError as error:  # The whole model may yet be meshed, and if not, its message is the right one.
+                logging.getLogger("tetwave").debug("no mirror planes: %s", error)
+                break
+            if clear := None not in parities.values() and {port: own or {} for port, own in parities.items()}:
+                self.classes = [PortSet(self.model, each) for each in symmetry_classes(domain, self.model, clear)]
+                return domain
+            unclear = [port for port, own in parities.items() if own is None]
+            axes = [plane.axis for plane in sector.planes if all(plane.images[port] != port for port in unclear)]
+        self.classes = [PortSet(self.model)]
+        return build()
 
     def unknowns(self, maxwell: Maxwell) -> int:
-        return maxwell.space.size
+        return sum(maxwell.with_parities(ports.symmetry.parities).space.size for ports in self.classes)
 
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
-        return self.ports.is_too_coarse(maxwell)
+        return any(ports.is_too_coarse(maxwell.with_parities(ports.symmetry.parities)) for ports in self.classes)
 
-    def respond(self, step: Step) -> Solution:
-        ports = self.ports.discretised(step, self.wavenumbers)
+    def respond(self, step: Step, port_set: PortSet) -> Solution:
+        ports = port_set.discretised(step, self.wavenumbers)
         for port in ports:
-            if port.port.impedance is not None and np.isnan(port.impedance[:, 0]).any():
+            if port.feed.driven and port.port.impedance is not None and np.isnan(port.impedance[:, 0]).any():
                 raise InputError(
                     f"{port.key}.impedance cannot be applied: the port has no signal conductor, so its mode has "
                     "no impedance of its own. Remove the key."
                 )
         fast = partial(respond, most_steps=self.steps if step.layering else None)
         solve = respond_at_each if self.method == "points" else fast
-        accuracy = step.accuracy / self.strictness
+        accuracy = step.accuracy * (SWEEP_SHARE if step.layering else 1) / self.strictness
         response = solve(step.maxwell, [port.feed for port in ports], self.wavenumbers, step.backend, accuracy)
         rows = np.concatenate([np.arange(port.gamma.shape[1]) < port.feed.driven for port in ports])
         return Solution(ports, response, np.flatnonzero(rows))
@@ -71,14 +111,15 @@ class Driven:
     def _per_row(self, values: list[complex]) -> ComplexArray:
         return np.repeat(values, [port.modes for port in self.model.ports])
 
-    def _as_stated(self, solution: Solution) -> tuple[ComplexArray, ComplexArray, RealArray]:
+    def _as_stated(
+        self, s: ComplexArray, gamma: ComplexArray, own: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray, RealArray]:
         """S at the stated planes and impedances, those impedances, and by how much that magnifies an error."""
         offsets = self._per_row([(port.offset or 0) * self.model.scale for port in self.model.ports])
-        shifts = np.exp(np.nan_to_num(solution.of_rows("gamma")) * offsets)
-        s = solution.waves[:, solution.rows] * shifts[:, :, None] * shifts[:, None]
-        own, stated = (
-            solution.of_rows("impedance"),
-            self._per_row([port.impedance or np.nan for port in self.model.ports]),
+        shifts = np.exp(np.nan_to_num(gamma) * offsets)
+        s, stated = (
+            s * shifts[:, :, None] * shifts[:, None],
+            self._per_row([p.impedance or np.nan for p in self.model.ports]),
         )
         reference = np.where(np.isnan(stated) | np.isnan(own), own, stated)
         ratio = np.sqrt(np.nan_to_num(own, nan=1) / np.nan_to_num(reference, nan=1))[:, :, None]
@@ -87,50 +128,86 @@ class Driven:
         gain = np.linalg.norm(shifts[:, :, None] * incoming, axis=1).max(axis=1) ** 2
         return (back * identity + through * s) @ incoming, reference, gain
 
-    def warnings(self, solution: Solution, tolerance: float) -> tuple[str, ...]:
-        found = []
+    def warnings(self, solution: Solution, tolerance: float) -> dict[str, str]:
+        found = {}
         for port, waves in zip(solution.ports, solution.by_port(solution.waves), strict=True):
             travels = abs(port.gamma.imag) > abs(port.gamma.real)
             powers = (abs(waves) ** 2 * travels[:, :, None])[:, port.feed.driven :]
             lost = powers.sum(axis=1).max(axis=1)
             if lost.max() > min(max(tolerance, 1e-4), 1e-2):
                 needed = port.feed.driven + 1 + np.flatnonzero(powers.max(axis=(0, 2)) > lost.max() / 100).max()
-                found.append(
+                found[port.key] = (
                     f"{port.key}: modes that were not asked for carry away {lost.max():.2%} of the power at "
                     f"{format_frequency(self.frequencies[lost.argmax()])}. Set modes = {needed} to see them."
                 )
-        return tuple(found)
+        return found
+
+    def _solve_class(self, step: Step, ports: PortSet, complements: list) -> _Solved:
+        """Nothing that it returns holds an operator, so the next class has the memory."""
+        step = replace(step, maxwell=(maxwell := step.maxwell.with_parities(ports.symmetry.parities)))
+        solution, errors = self.respond(step, ports), None
+        if step.layering:
+            estimator = FieldErrors(maxwell, step.layering, step.backend, self.wavenumbers.min(), complements)
+            solution = (errors := sweep_errors(step, estimator, solution, self.model.scale)).solution
+        response, turns = solution.response, [port.turns for port in solution.ports if port.feed.driven]
+        rows = combinations(maxwell.domain, self.model, ports.symmetry, turns)
+        one_watt = 2j * self.wavenumbers[:, None, None] * np.sqrt(2 * ETA0 / 2 ** len(maxwell.domain.planes))
+        vectors, make = response.basis.restricted(slice(None)), field_maker(maxwell, self.model)
+        fields = SweptClass(vectors, one_watt * response.coefficients, rows, ports.symmetry.parities, make)
+        s, warnings = solution.waves[:, solution.rows], self.warnings(solution, step.tolerance)
+        solved = _Solved(rows, s, *solution.modes(), fields, warnings, {})
+        return solved if errors is None else _with_errors(solved, errors)
 
     def solve(self, step: Step) -> Outcome[Sweep]:
-        solution = self.respond(step)
-        response, warnings = solution.response, self.warnings(solution, step.tolerance)
-        s, reference, gain = self._as_stated(solution)
-        gamma = solution.of_rows("gamma")
-        result = partial(self._result, step.maxwell, response, s, reference, gamma)
+        complements: list = [{}, {}]
+        classes = [self._solve_class(step, ports, complements) for ports in self.classes]
+        gamma, impedance = np.zeros((2, len(self.frequencies), len(classes[0].rows)), complex)
+        for each in classes:
+            rows, own = np.nonzero(each.rows)
+            gamma[:, rows], impedance[:, rows] = each.gamma[:, own], each.impedance[:, own]
+        s, reference, gain = self._as_stated(
+            sum(each.rows @ each.s @ each.rows.T for each in classes), gamma, impedance
+        )
+        planes = tuple((plane.axis, plane.position) for plane in step.maxwell.domain.planes)
+        fields = SweptFields(self.frequencies, self.wavenumbers, tuple(each.fields for each in classes), planes)
+        warnings = tuple({key: text for each in classes for key, text in each.warnings.items()}.values())
+        # At DC, S is real. Its imaginary part shows how far the stand-in is from there.
+        static = self.is_static * 2 * abs(s.imag).max(axis=(1, 2))
+        result = partial(self._result, np.where(self.is_static[:, None, None], s.real, s), reference, gamma, fields)
         if step.layering is None:
             return Outcome(partial(result, None), warnings=warnings)
 
-        errors = sweep_errors(step, self.ports, solution, gain)
-        bars = np.sum(list(errors.causes.values()), axis=0)
-        budget = {cause: part.max() for cause, part in errors.causes.items()}
-        if longer := budget["sweep"] > 0.1 * step.tolerance and self.steps < MOST_STEPS:
+        def whole(parts: list[RealArray]) -> RealArray:
+            """A row's error is the mean of its classes'."""
+            each_row = (
+                np.broadcast_to(part, c.gamma.shape) @ c.rows.T**2 for part, c in zip(parts, classes, strict=True)
+            )
+            return gain * sum(each_row).max(axis=1)
+
+        causes = {cause: whole([each.causes[cause] for each in classes]) for cause in classes[0].causes}
+        causes["sweep"] += static
+        bars, budget = np.sum(list(causes.values()), axis=0), {cause: part.max() for cause, part in causes.items()}
+        adjusted = False
+        for ports, each in zip(self.classes, classes, strict=True):
+            for number, left_out in (each.truncations or {}).items():
+                adjusted |= ports.terminate_more(number, (gain * left_out).max() / step.tolerance)
+        if longer := (causes["sweep"] - static).max() > 0.15 * step.tolerance and self.steps < MOST_STEPS:
             self.steps = min(int(1.5 * self.steps), MOST_STEPS)
-            self.strictness = np.clip(gain.max() / 5, 1, 1e4)  # offsets and renormalising magnify what it leaves
-        return Outcome(partial(result, bars), bars, budget, errors.shares, warnings, errors.adjusted or longer)
+            self.strictness = np.clip(gain.max(), 1, 1e4)  # offsets and renormalising magnify what it leaves
+        curable = np.minimum(whole([each.curable[:, None] for each in classes]), causes["elements"] + causes["ports"])
+        found = _merged([each.shares for each in classes], [each.goals for each in classes], curable)
+        summary = _summary(self.frequencies, s)
+        return Outcome(partial(result, bars), bars, budget, found, warnings, adjusted or longer, summary)
 
     def _result(
         self,
-        maxwell: Maxwell,
-        response: Response,
         s: ComplexArray,
         reference: ComplexArray,
         gamma: ComplexArray,
+        fields: SweptFields,
         bars: RealArray | None,
         run: Run,
     ) -> Sweep:
-        scales = 2j * self.wavenumbers[:, None, None] * np.sqrt(2 * ETA0)
-        vectors, make = response.basis.restricted(slice(None)), field_maker(maxwell, self.model)
-        field = SweptFields(self.frequencies, vectors, scales * response.coefficients, make)
         names = tuple(
             f"{number}" if port.modes == 1 else f"{number}:{mode + 1}"
             for number, port in enumerate(self.model.ports, 1)
@@ -144,5 +221,37 @@ class Driven:
             port_names=names,
             reference_impedance=reference,
             gamma=gamma,
-            field=field,
+            field=fields,
         )
+
+
+def _with_errors(solved: _Solved, errors: SweepErrors) -> _Solved:
+    return replace(
+        solved,
+        causes=errors.causes,
+        goals=errors.goals,
+        shares=errors.shares,
+        curable=errors.curable,
+        truncations=errors.truncations,
+    )
+
+
+def _merged(shares: list, goals: list, curable: RealArray) -> Shares:
+    """Each class's goals, scaled to the whole bars there. The worst frequency counts as the goal nearest to it."""
+    errors, places = np.hstack([each.errors for each in shares]), np.concatenate(goals)
+    bars = curable[places]
+    bars[abs(places - curable.argmax()).argmin()] = curable.max()
+    weights = np.array([each.errors @ curable[own] + 1e-300 for each, own in zip(shares, goals, strict=True)])
+    gains = weights / np.maximum([each.decay for each in shares], 1e-30)
+    return Shares(errors * bars, weights.sum(axis=0) / gains.sum(axis=0))
+
+
+def _summary(frequencies: RealArray, s: ComplexArray) -> str:
+    """The best match at the first port, and the most that passes from it to another."""
+    levels = 20 * np.log10(abs(s[:, :, 0]) + 1e-15)
+    match = levels[:, 0].argmin()
+    text = f"S11 dips to {levels[match, 0]:.1f} dB at {format_frequency(frequencies[match])}"
+    if levels.shape[1] == 1:
+        return text
+    place, row = np.unravel_index(levels[:, 1:].argmax(), levels[:, 1:].shape)
+    return f"{text}, S{row + 2}1 peaks at {levels[place, row + 1]:z.2f} dB at {format_frequency(frequencies[place])}"

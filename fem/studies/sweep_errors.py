@@ -1,28 +1,36 @@
-"""The error bar of a sweep, cause by cause, and each cell's share of it."""
+"""A driven solution's correction, and what is left of its error, cause by cause and cell by cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fem.adaptivity.absorber_errors import absorber_error, response_slopes, steepest_decay
-from fem.adaptivity.estimator import MARGIN, FieldErrors, Shares, bar, shares
-from fem.adaptivity.response_errors import response_errors
-from fem.operators.absorber import in_layers
-from fem.solvers.reduced import energy_roots
+from fem.adaptivity.estimator import FieldErrors, Shares, shares
+from fem.adaptivity.response_errors import ResponseErrors, response_errors
+from fem.operators.maxwell import wavenumber_derivative
+from fem.operators.parts import product
 from fem.studies.loop import Step
-from fem.studies.ports import PortSet, Solution, WavePort
-from mesh_tools.arrays import RealArray
+from fem.studies.ports import Solution, WavePort
+from mesh_tools.arrays import IntArray, RealArray
 
 ROUNDING = 1e-12
+UNSHIFTED = 0.2  # of a bar that a shift in frequency explains: the resonances of a filter do not all move alike
 
 
 @dataclass(frozen=True, eq=False)
 class SweepErrors:
-    """`causes` (frequencies) add up to the bar. `adjusted`: the next pass will terminate more modes."""
+    """The corrected `solution`, and the `causes` (frequencies, driven or 1) that add up to its bar.
 
+    curable: (frequencies) the part that refining cures. `shares` divide that at the frequencies `goals`.
+    truncations: for each wave port, the error (frequencies) from the modes that it leaves out.
+    """
+
+    solution: Solution
     causes: dict[str, RealArray]
+    curable: RealArray
+    goals: IntArray
     shares: Shares
-    adjusted: bool
+    truncations: dict[int, RealArray]
 
 
 def _mode_errors(solution: Solution, metres: float, cell_count: int) -> tuple[RealArray, Shares]:
@@ -39,10 +47,10 @@ def _mode_errors(solution: Solution, metres: float, cell_count: int) -> tuple[Re
         row += port.feed.driven
         if not isinstance(port, WavePort):
             continue
-        halves, reflections = port.errors.impedance / 2, s[:, own, own]
+        halves, reflections = port.correction.impedance_doubt / 2, s[:, own, own]
         sizes += (abs(outgoing) * halves[..., None]).swapaxes(1, 2) @ abs(outgoing)
         sizes[:, own, own] += halves[:, driven] * (abs(1 - reflections**2) - abs(reflections) ** 2)
-        turns = (abs(port.gamma) * port.errors.gamma)[:, driven] * abs(port.port.offset or 0) * metres
+        turns = (abs(port.gamma) * port.correction.gamma_doubt)[:, driven] * abs(port.port.offset or 0) * metres
         sizes[:, own] += turns[:, :, None] * abs(s[:, own])
         sizes[:, :, own] += turns[:, None] * abs(s[:, :, own])
         weights = halves * abs(outgoing).max(axis=2) ** 2
@@ -50,47 +58,69 @@ def _mode_errors(solution: Solution, metres: float, cell_count: int) -> tuple[Re
         scale = weights.max(axis=0) / np.maximum(port.errors.cells.sum(axis=0), np.finfo(float).tiny)
         for total, part in zip(cells, (port.errors.cells, port.errors.gains), strict=True):
             np.add.at(total[:, 0], port.errors.owners, part @ scale)
-    return MARGIN * sizes.max(axis=(1, 2)), shares(cells[0], cells[1], np.ones(1))
+    return sizes.max(axis=(1, 2)), shares(cells[0], cells[1], np.ones(1))
 
 
-def sweep_errors(step: Step, ports: PortSet, solution: Solution, gain: RealArray) -> SweepErrors:
-    """`gain` (frequencies) is by how much moving the planes and renormalising magnify an error."""
+def _unexplained(step: Step, solution: Solution, errors: ResponseErrors, metres: float) -> RealArray:
+    """(frequencies): the share of the elements' bar that is no shift within the frequency's tolerance.
+
+    What a correction leaves is taken to change S as the correction's own parts do.
+    """
+    response, k = errors.response, errors.response.wavenumbers
+    slope = np.zeros_like(errors.changes[0])
+    for term, matrix in zip(step.maxwell.terms[1:], response.basis.projected[1:], strict=True):
+        weights = -2j * k * wavenumber_derivative(term, k)
+        slope += weights[:, None, None] * (
+            response.coefficients.swapaxes(1, 2) @ product(matrix, response.coefficients)
+        )
+    shifts = (slope.conj() * errors.changes).sum(axis=(2, 3)).real / ((abs(slope) ** 2).sum(axis=(1, 2)) + 1e-300)
+    # The slope leaves out the ports, whose admittance and reference planes change with frequency too.
+    ports = np.ones(len(k))
+    for port in (port for port in solution.ports if isinstance(port, WavePort) and port.feed.driven):
+        gamma = abs(port.gamma[:, : port.feed.driven])
+        dispersion = np.maximum(port.section.index_squares.max() * (k[:, None] / gamma) ** 2, 1)
+        ports = np.maximum(ports, (dispersion * (1 + 2 * gamma * abs(port.port.offset) * metres)).max(axis=1))
+    sizes, moved = abs(errors.changes).max(axis=(2, 3)).sum(axis=0) + 1e-300, abs(shifts).sum(axis=0)
+    rest = abs(errors.changes - shifts[..., None, None] * slope).max(axis=(2, 3)).sum(axis=0) + moved * ports
+    allowed = np.minimum(step.frequency_tolerance / (moved * errors.doubts.max(axis=1) / sizes + 1e-300), 1)
+    return 1 - allowed * (1 - np.minimum(rest / sizes + UNSHIFTED, 1))
+
+
+def sweep_errors(step: Step, estimator: FieldErrors, solution: Solution, metres: float) -> SweepErrors:
     assert step.layering
     maxwell, response = step.maxwell, solution.response
-    estimator = FieldErrors(maxwell, step.layering, step.backend, response.wavenumbers.min())
-    feeds, next_loads = [port.feed for port in solution.ports], [port.next_loads for port in solution.ports]
-    errors = response_errors(estimator, response, feeds, next_loads)
-    elements = bar(abs(errors.signed).max(axis=(1, 2)), errors.total.max(axis=1))
-    modes, faces = _mode_errors(solution, ports.model.scale, len(maxwell.layout.orders))
-
-    truncation, adjusted = np.zeros(len(gain)), False
-    for index, (port, voltages) in enumerate(zip(solution.ports, solution.by_port(response.voltages), strict=True)):
-        if isinstance(port, WavePort):
-            truncation += (left_out := port.truncation(response, voltages))
-            adjusted |= ports.terminate_more(index, port, (gain * left_out).max() / step.tolerance)
+    scales = np.hstack([1 - port.correction.admittance / 2 for port in solution.ports])
+    ports = [(port.feed, port.next_loads) for port in solution.ports]
+    errors = response_errors(estimator, step.layering, response, ports, scales)
+    solution, elements = replace(solution, response=errors.response), errors.doubts
+    if step.frequency_tolerance:
+        elements = elements * _unexplained(step, solution, errors, metres)[:, None]
+    modes, faces = _mode_errors(solution, metres, len(maxwell.layout.orders))
+    truncations = {
+        port.number: port.truncation(response, voltages)
+        for port, voltages in zip(solution.ports, solution.by_port(response.voltages), strict=True)
+        if isinstance(port, WavePort)
+    }
 
     # Scaling a model by 1 + δ changes S as scaling k does: by δ times its stored energy, in these units.
-    curls = energy_roots(response.basis)[0] @ response.coefficients
-    stored = 4 * response.wavenumbers * (abs(curls) ** 2).sum(axis=1).max(axis=1)
+    curls = product(response.basis.energy_roots[0], errors.response.coefficients)
+    stored = 4 * response.wavenumbers[:, None] * (abs(curls) ** 2).sum(axis=1)
     causes = {
         "elements": elements,
-        "ports": modes + truncation,
+        "ports": (modes + sum(truncations.values()))[:, None],
         "geometry": (1 + stored) * maxwell.domain.geometry_error,
-        "sweep": response.errors + ROUNDING,
+        "sweep": response.errors[:, None] + ROUNDING,
     }
     if maxwell.domain.layer_reflection:
-        layers = errors.cells[in_layers(maxwell)].sum() / (errors.cells.sum() + np.finfo(float).tiny)
-        slopes = response_slopes(maxwell, response, step.accuracy)
-        steepest = steepest_decay(maxwell, response.wavenumbers)
-        causes["absorber"] = absorber_error(slopes, layers * errors.total.max(axis=1), steepest)
+        slopes, steepest = response_slopes(maxwell, errors.response), steepest_decay(maxwell, response.wavenumbers)
+        causes["absorber"] = absorber_error(slopes, errors.layers * errors.doubts.max(axis=1), steepest)[:, None]
 
     # The goals: the frequencies that tell most of the volume, and those at which the ports and the sum are worst.
-    elements, modes = gain * elements, gain * modes
-    goals = np.r_[errors.goals, modes.argmax(), (elements + modes).argmax()]
+    curable = (elements := elements.max(axis=1)) + modes
+    goals = np.r_[errors.goals, modes.argmax(), curable.argmax()]
     nearest = abs(response.wavenumbers[goals, None] - response.wavenumbers[errors.goals]).argmin(axis=1)
     nearest[: len(errors.goals)] = np.arange(len(errors.goals))
-    volume = shares(errors.cells[:, nearest], errors.gains[:, nearest], elements[goals])
-    on_faces = faces.errors * modes[goals]
-    decay = np.where(on_faces.sum(axis=1) > volume.errors.sum(axis=1), faces.decay, volume.decay)
-    scaled = {cause: gain * part for cause, part in causes.items()}
-    return SweepErrors(scaled, Shares(volume.errors + on_faces, decay), adjusted)
+    volume, on_faces = errors.shares.errors[:, nearest] * elements[goals], faces.errors * modes[goals]
+    decay = np.where(on_faces.sum(axis=1) > volume.sum(axis=1), faces.decay, errors.shares.decay)
+    found = Shares((volume + on_faces) / (curable[goals] + 1e-300), decay)
+    return SweepErrors(solution, causes, curable, goals, found, truncations)

@@ -1,0 +1,98 @@
+"""From the error that one order more would remove to the whole error, by which a result is then corrected.
+
+The hierarchical surplus gives the next order's gain to about a tenth. What later orders would add is small where the
+field is smooth, but exceeds that gain at a singular line, where the error falls only as p^(−4λ) (Babuška and Suri). A
+cell on such a line shows which it is by how slowly its last two gains fall.
+
+The constants were fitted to `benchmarks/calibration.py --fit`, and are checked there on other draws.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem.adaptivity.estimator import FieldErrors
+from fem.adaptivity.layering import Layering
+from fem.operators.absorber import in_layers
+from fem.operators.maxwell import Maxwell
+from fem.operators.walls import LOSSY_KINDS, is_metal, wall_weight
+from mesh_tools.arrays import Array, RealArray
+
+# Each pair is for the magnetic and the electric error.
+CORE_GAIN = (0.78, 0.92)  # the next order's true gain over the estimated one, in a cell on a singular line
+SMOOTH_GAIN = (0.92, 1.03)  # the same elsewhere
+SINGULAR_DECAY = (0.27, 0.09)  # the ratio of two gains from which a cell's error is all singular
+SMOOTH_TAIL = 1.2  # what later orders add elsewhere, over that ratio
+SLOWEST_SMOOTH_DECAY = 0.4
+
+# What a correction may leave, over the error's size.
+DOUBT = 0.2
+LOW_ORDER_DOUBT = 0.35  # in a cell on a singular line below order 3, which its crowded basis barely resolves
+ROUGH_DOUBT = 0.3  # more, times the ratio of gains up to 1: the cell may not yet resolve the wave
+LAYER_DOUBT = 0.3  # in an absorbing layer, which gets no correction: its products turn quickly in phase
+EDGE_LOSS_DOUBT = 1.0  # times the share of a magnetic error at a lossy sharp edge that is a loss
+TRACE_SHARE = 0.3  # of the most that a polynomial can have on a face (Warburton and Hesthaven)
+
+
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    """Factors on each cell's magnetic and electric `ErrorNorm.form`: the correction's, and the bar's."""
+
+    corrections: tuple[Array, ...]
+    doubts: tuple[RealArray, ...]
+
+
+def whole_over_next(part: int, orders: Array, exponents: RealArray, decay: RealArray) -> RealArray:
+    """Each cell's whole magnetic (0) or electric (1) error over its estimate. `exponents` are 1 off singular lines."""
+    tail = 1 / (((orders + 1) / orders) ** (4 * exponents) - 1) * np.minimum(decay / SINGULAR_DECAY[part], 1)
+    smooth = SMOOTH_GAIN[part] * (1 + SMOOTH_TAIL * np.minimum(decay, SLOWEST_SMOOTH_DECAY))
+    return np.where(exponents < 1, CORE_GAIN[part] * (1 + tail), smooth)
+
+
+def decay_of(energies: RealArray, gains: RealArray, totals: RealArray) -> RealArray:
+    """Each cell's next gain over its last, from both (cells, columns). Each column counts alike, by its `totals`."""
+    weights = totals.max() / (totals + 1e-6 * totals.max() + 1e-300)
+    return (energies @ weights) / (gains @ weights + 1e-300)
+
+
+def unseen_currents(maxwell: Maxwell, wavenumbers: Array) -> RealArray:
+    """(cells, wavenumbers): the wall loss of a magnetic error, over its energy in the cell."""
+    simplices, factors = maxwell.layout.simplices, np.zeros((len(maxwell.layout.orders), len(wavenumbers)))
+    for wall, faces, _ in maxwell.lossy_walls:
+        if is_metal(wall):
+            sides = faces.layout.simplices.chords(np.arange(len(faces.cells)))[:, 0]
+            areas = np.linalg.norm(np.cross(sides[..., 0], sides[..., 1]), axis=1)
+            heights = abs(np.linalg.det(simplices.chords(faces.cells)[:, 0])) / areas
+            orders = maxwell.layout.orders[faces.cells]
+            depths = [abs(np.imag(1 / wall_weight(wall, k))) for k in wavenumbers]
+            np.add.at(factors, faces.cells, np.outer(TRACE_SHARE * (orders + 1) * (orders + 3) / heights, depths))
+    return factors
+
+
+def on_lossy_edges(maxwell: Maxwell, exponents: RealArray) -> Array:
+    """Which vertices lie on a sharp edge of a lossy metal."""
+    tags = [tag for tag in maxwell.wall_tags(LOSSY_KINDS) if is_metal(maxwell.domain.walls[tag])]
+    return maxwell.faces(tags).layout.touched()[: len(exponents)] & (exponents < 1)
+
+
+def extrapolate(
+    estimator: FieldErrors, layering: Layering, energies: Sequence[RealArray], gains: Sequence[RealArray], k: float
+) -> Extrapolation:
+    """From some solutions' `FieldErrors.energies` and `last_gains`, at wavenumbers around k."""
+    maxwell, totals = estimator.maxwell, np.sum(energies, axis=(0, 1))
+    cells, orders, layer = maxwell.layout.simplices.cells, maxwell.layout.orders, in_layers(maxwell)
+    exponents = layering.exponents[cells].min(axis=1)
+    lossy = np.minimum(unseen_currents(maxwell, np.array([k]))[:, 0], 1)
+    lossy *= EDGE_LOSS_DOUBT * on_lossy_edges(maxwell, layering.exponents)[cells].any(axis=1)
+    corrections, doubts = [], []
+    for part, tensors in enumerate((maxwell.reluctivity, maxwell.permittivity)):
+        decay = decay_of(energies[part], gains[part], totals)
+        factors, mean = whole_over_next(part, orders, exponents, decay), tensors.trace(axis1=1, axis2=2)
+        phases = (mean.real + abs(mean.imag)) / mean  # the norm holds the coefficient's magnitude
+        doubt = np.where(
+            exponents < 1, np.where(orders < 3, LOW_ORDER_DOUBT, DOUBT), DOUBT + ROUGH_DOUBT * decay.clip(0, 1)
+        )
+        corrections.append(factors * phases * ~layer)
+        doubts.append(factors * abs(phases) * (np.where(layer, LAYER_DOUBT, doubt) + lossy * (part == 0)))
+    return Extrapolation(tuple(corrections), tuple(doubts))
