@@ -48,7 +48,7 @@ def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
     for term in depth_slope(maxwell):
         projected, weights = (
             vectors.T @ (term.form @ vectors),
-            2 * response.wavenumbers * term.weight(response.wavenumbers),
+            2 * response.wavenumbers * term.weights(response.wavenumbers),
         )
         slopes += weights[:, None, None] * (mix.transpose(1, 2, 0) @ projected @ mix.swapaxes(0, 1))
     return abs(slopes).max(axis=(1, 2))

@@ -27,6 +27,10 @@ class Term:
     form: Form
     weight: Callable[[complex], complex]
 
+    def weights(self, wavenumbers: Array) -> Array:
+        """The weight at each of an array's wavenumbers."""
+        return self.weight(wavenumbers) + 0 * wavenumbers  # type: ignore[arg-type]
+
 
 @dataclass(frozen=True, eq=False)
 class Faces:
@@ -170,7 +174,7 @@ class Maxwell:
 
 def apply_terms(terms: list[Term], wavenumbers: Array, vectors: Array) -> Array:
     """A(k) x, with one wavenumber for each column."""
-    weights = [real_if_possible(np.array([term.weight(k) for k in wavenumbers])) for term in terms]
+    weights = [real_if_possible(term.weights(wavenumbers)) for term in terms]
     first, *others = (
         image if (row == 1).all() else row * image
         for row, image in zip(weights, (t.form @ vectors for t in terms), strict=True)
@@ -180,7 +184,8 @@ def apply_terms(terms: list[Term], wavenumbers: Array, vectors: Array) -> Array:
 
 def wavenumber_derivative(term: Term, wavenumbers: Array) -> Array:
     """k w′(k) of a term's weight."""
-    return (term.weight(wavenumbers * (1 + 1e-4)) - term.weight(wavenumbers * (1 - 1e-4))) / 2e-4  # type: ignore[arg-type,return-value]
+    above, below = (term.weights(wavenumbers * (1 + step)) for step in (1e-4, -1e-4))
+    return (above - below) / 2e-4
 
 
 def wavenumber_slopes(maxwell: Maxwell, wavenumbers: Array, vectors: Array) -> Array:

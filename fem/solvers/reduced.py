@@ -5,18 +5,20 @@ still change most.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from fem.elements.space import Space
 from fem.operators.form import side_by_side
-from fem.operators.maxwell import Maxwell
+from fem.operators.maxwell import Maxwell, wavenumber_derivative
 from fem.operators.parts import product
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
 from fem.solvers.reduced_model import Band, Feed, ReducedModel, Response
+from fem.solvers.resolvent import new_directions
 from fem.solvers.subspace import Subspace, complex_directions, leading_columns, real_directions
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
@@ -25,6 +27,9 @@ NEAR_DC = 3e-2  # the electrical size below which gradients get basis vectors of
 UNSPLIT_LIMIT = 1e-4  # the least electrical size for a space without explicit gradients
 STEPS_PER_FACTORISATION = 24
 MOST_FACTORISATIONS = 12
+MOST_MOMENTS = 30
+MOMENTS_UNTIL = 5.0  # times the accuracy: the last change, after which true residuals finish the basis
+DAMPING = 0.2  # of a complex shift
 TRAINING_POINTS = 33
 UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
 LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
@@ -58,7 +63,7 @@ class Greedy:
     def __init__(self, maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend) -> None:
         self.maxwell, self.feeds, self.wavenumbers, self.backend = maxwell, feeds, wavenumbers, backend
         self.basis = Subspace(maxwell.terms)
-        self.weights = np.array([term.weight(wavenumbers) + 0j * wavenumbers for term in maxwell.terms])  # type: ignore[arg-type]
+        self.weights = np.array([term.weights(wavenumbers) for term in maxwell.terms], dtype=complex)
         counts = [feed.mix.shape[2] for feed in feeds]
         self.starts = np.cumsum(counts) - counts
         self.driven = np.concatenate([start + np.arange(f.driven) for start, f in zip(self.starts, feeds, strict=True)])
@@ -72,13 +77,16 @@ class Greedy:
         low, high = wavenumbers.min(), wavenumbers.max()
         self.is_dense = maxwell.mode_density * (high**3 - low**3) > DENSE_FROM and maxwell.has_mild_loss(high)
         self.damping = (high - low) / 2 * self.is_dense
+        self.shift: complex
         self.inverse: Inverse
 
     def factorise(self, wavenumber: float) -> None:
         self.__dict__.pop("inverse", None)  # frees the old factors first
-        system = self.maxwell.system(wavenumber, real=self.maxwell.has_mild_loss(wavenumber))
-        if self.is_dense:
-            system = self.maxwell.system(wavenumber - 1j * self.damping)
+        is_real = self.maxwell.has_mild_loss(wavenumber) and not self.is_dense
+        # A system that is complex anyway converges faster from below the axis, whence the band's ends look nearer.
+        damping = self.damping or min(DAMPING * wavenumber, np.ptp(self.wavenumbers) / 3)
+        self.shift = wavenumber if is_real else wavenumber - 1j * damping
+        system = self.maxwell.system(self.shift, real=is_real)
         self.directions = complex_directions if system.is_complex else real_directions
         self.inverse, self.centre = self.backend.invert(system, ROUGH), wavenumber
 
@@ -122,7 +130,25 @@ class Greedy:
         directions = self.directions(residuals, LEAST_DIRECTION)
         corrections, mix = self.inverse.solve(directions), product(directions.T.conj(), residuals)
         error = 2 * wavenumbers * abs(np.einsum("ic,ic->c", mix.conj(), directions.T.conj() @ corrections @ mix))
+        self.latest = corrections
         return self.add(corrections), float(error.max())
+
+    def moments(self) -> Iterator[int]:
+        """Add the solutions' derivatives about the shift, by Arnoldi's process. Yields how many vectors each adds.
+
+        One solve for each port gains an order, where a residual on a real basis takes two or three.
+        """
+        slopes = np.array([wavenumber_derivative(term, np.array([self.shift]))[0] for term in self.maxwell.terms])
+        slopes = (slopes if np.iscomplexobj(self.shift) else slopes.real) / abs(slopes).max()
+        held, vectors = np.zeros((0, 0)), self.latest
+        while True:
+            held = np.pad(held, [(0, self.basis.size - len(held)), (0, 0)])
+            if not (new := new_directions(held, self.basis.project(vectors))).shape[1]:
+                return
+            held, fields = np.hstack([held, new]), self.basis.expand(new)
+            loads = sum(slope * (t.form @ fields) for slope, t in zip(slopes, self.maxwell.terms, strict=True) if slope)
+            vectors = self.inverse.solve(loads if np.iscomplexobj(self.shift) else loads.real)
+            yield self.add(vectors)
 
     def add(self, vectors: Array) -> int:
         return sum(
@@ -150,7 +176,7 @@ def respond_in_band(
     centre = np.sqrt((wavenumbers.min() ** 2 + wavenumbers.max() ** 2) / 2)
     patience = STEPS_PER_FACTORISATION
     if maxwell.domain.stretch:  # a layer's modes reach down to DC, so one factorisation serves a ratio of frequencies
-        centre, patience = np.sqrt(wavenumbers.max() * max(wavenumbers.min(), 0.1 * wavenumbers.max())), patience // 3
+        patience //= 3
     greedy.factorise(centre)
     middle = np.full(driven, abs(wavenumbers - centre).argmin())
     greedy.enrich(greedy.impressed(middle, np.eye(len(greedy.matched))[greedy.driven]), wavenumbers[middle])
@@ -159,10 +185,18 @@ def respond_in_band(
             "No port or source couples to the field. Check that each lies between metal parts, not on one."
         )
     new, moved = greedy.solve(training)
+    # Among undamped resonances one step may change little by chance, so two must agree.
+    is_real = not np.iscomplexobj(greedy.shift)
+    for added in islice(greedy.moments(), 0 if greedy.is_dense or len(training) == 1 else MOST_MOMENTS):
+        before = new.errors.max() * is_real
+        new, moved = greedy.solve(training, added) if added else (new, moved)
+        _logger.debug("basis of %d: change %.1e", greedy.basis.size, new.errors.max())
+        if not added or max(new.errors.max(), before / 100) < MOMENTS_UNTIL * accuracy:
+            break
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
         if step % patience == 0 and not (greedy.is_dense and most_steps):
             greedy.factorise(wavenumbers[training[new.errors.argmax()]] * (1 + 1e-3))
-        picked, columns = np.divmod(leading_columns(moved, driven + 2), driven)
+        picked, columns = np.divmod(leading_columns(moved, driven + 1 + is_real), driven)
         residuals = greedy.impressed(training[picked], new.currents[picked, :, columns])
         residuals -= greedy.basis.apply(greedy.weights[:, training[picked]], new.coefficients[picked, :, columns].T)
         added, implied = greedy.enrich(residuals, wavenumbers[training[picked]])
