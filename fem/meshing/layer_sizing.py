@@ -86,7 +86,7 @@ def chamfered_layers(exposures: Sequence[Exposure], reflection: float) -> list[L
         np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.CHAMFERED_GROWTH)), *settings.LAYER_SHEETS)
     )
     first = min(first, depth / 3)
-    complex_depths = tuple(((1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
+    complex_depths = tuple(((settings.CHAMFERED_REAL - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
     depths = tuple((cell_size * np.arange(sheets + 1)).tolist())
     return [Layer(each.front, depths, complex_depths, each.margin, reflection) for each in exposures]
 

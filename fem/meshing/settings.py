@@ -22,8 +22,8 @@ SWEEP = Purpose(sensitivity=300.0, reflection=1.0)  # A filter's S turns Q times
 # The start is coarse: the studies raise the order and grade toward singular edges.
 SIZE_IN_WAVELENGTHS = 0.7
 LONGEST_IN_WAVELENGTHS = 1.0  # of a mesh file's edges, if it may be refined
-GROWTH = 0.7  # of the size, per unit of distance from a feature
-FEATURES = FeatureRule(to_edge=1.2, to_wall=1.2, floor=1 / 150, thin=0.5, bend=0.35, stretch=30)
+GROWTH = 0.9  # of the size, per unit of distance from a feature
+FEATURES = FeatureRule(to_edge=1.5, to_wall=1.5, floor=1 / 150, thin=0.5, bend=0.35, stretch=30)
 TARGET_OVER_LONGEST = 0.6  # Gmsh's edges scatter about its target, while `mesh.size` bounds the longest
 CONDUCTION_CAP = 3.0  # the most by which conduction shortens the wavelength that sizes a material
 
@@ -46,9 +46,10 @@ LAYER_GROWTH_ALONG_GUIDE = 2.8  # the same, in a guide or along a line
 LAYER_LEAST_SIZE = 1e-5  # k times the model's extent, if a current runs into the layer; deeper cells fail in rounding
 WIDE_BAND = 0.25  # of the highest frequency: a layer absorbs waves down to it, however small the model
 LAYER_SHEETS = (2, 6)  # the fewest and the most
-CHAMFERED_COSINE = 0.7
+CHAMFERED_COSINE = 0.75
 CHAMFERED_FIRST_STEP = 1.6
 CHAMFERED_GROWTH = 7.0
+CHAMFERED_REAL = 0.7
 STATIC_LAYER_GROWTH = 5.0  # the same as LAYER_GROWTH, for a static field
 
 MOST_WAVELENGTHS_ACROSS = 200
