@@ -6,7 +6,7 @@ off with the cell size as interpolation theory needs (Lenoir, SIAM J. Numer. Ana
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -25,14 +25,26 @@ _TRIANGLE_EDGES = local_entities(3, 2)
 
 @dataclass(frozen=True, eq=False)
 class Curved:
-    """A curved mesh, and its mean distance from the CAD surfaces relative to their radius of curvature."""
+    """A curved mesh, and its mean distance from the CAD surfaces relative to their radius of curvature.
+
+    misses: each marked triangle's mean distance from its surface, where it was left off that on purpose.
+    turns: the angle through which each edge's curve or surface turns.
+    widened: (n, 4), a point of each gap between walls that the misses have widened, and by what share of it.
+    """
 
     mesh: Mesh
     error: float
+    misses: RealArray = field(default_factory=lambda: np.empty(0))
+    turns: RealArray = field(default_factory=lambda: np.empty(0))
+    widened: RealArray = field(default_factory=lambda: np.empty((0, 4)))
 
 
-def curve(cad: CadMesh, shapes: Shapes, order: int) -> Curved:
-    """Bend the mesh onto the shapes with polynomials of this order (at least 3). Flat faces stay in their planes."""
+def curve(cad: CadMesh, shapes: Shapes, order: int, bends: RealArray | None = None, contrast: float = 1) -> Curved:
+    """Bend the mesh onto the shapes with polynomials of this order (at least 3). Flat faces stay in their planes.
+
+    bends: for each edge, the share of its bend that it gets. With them, vertices may also lie off their shapes.
+    contrast: how many times the distance that this leaves counts in the error.
+    """
     mesh, topology = cad.mesh, cad.mesh.topology
     bent = np.isin(mesh.triangle_tags, list(shapes.faces))
     faces, face_tags = find_rows(topology.faces, mesh.triangles[bent]), mesh.triangle_tags[bent]
@@ -50,6 +62,8 @@ def curve(cad: CadMesh, shapes: Shapes, order: int) -> Curved:
 
     ends, corners = mesh.points[topology.edges[edges]], mesh.points[topology.faces[faces]]
     edge_terms = np.zeros((len(topology.edges), order - 1, 3))
+    if bends is not None:
+        ends, corners = _project(ends, carriers[edges], projections), _project(corners, face_tags, projections)
     edge_terms[edges], edge_gaps = _fit_edges(ends, carriers[edges], projections, order)
     bubbles, face_gaps = _fit_faces(corners, edge_terms[face_edges], face_tags, projections, order)
 
@@ -58,12 +72,23 @@ def curve(cad: CadMesh, shapes: Shapes, order: int) -> Curved:
     sagittas = np.linalg.norm(_edge_basis(np.array([0.5, 0.5]), order) @ edge_terms[edges], axis=1)
     curvatures[edges] = np.maximum(8 * sagittas / (lengths**2 + 4 * sagittas**2), 1 / np.ptp(mesh.points, axis=0).max())
     error = np.average(edge_gaps * curvatures[edges], weights=lengths)
+    misses = np.zeros(len(mesh.triangles))
+    if bends is not None:  # On average, a facet lies as far from its surface as the middles of its edges do.
+        lost = np.zeros(len(bends))
+        lost[edges] = (1 - bends[edges]) * sagittas
+        offsets = np.linalg.norm(mesh.points[topology.faces[faces]] - corners, axis=2)
+        misses[bent] = (lost[face_edges] + offsets).mean(axis=1)
+        edge_terms *= bends[:, None, None]
+        bubbles *= bends[face_edges].min(axis=1)[:, None, None]
     if len(faces):
+        face_gaps = face_gaps + contrast * misses[bent]
         error = max(error, np.average(face_gaps * curvatures[face_edges].max(axis=1), weights=areas(corners)))
 
+    turns = np.zeros(len(topology.edges))
+    turns[edges] = 8 * sagittas / lengths
     cells = np.flatnonzero(np.isin(topology.cell_edges, edges).any(axis=1))
     nodes = _cell_nodes(mesh, cells, edge_terms, faces, bubbles, order)
-    return Curved(replace(mesh, curvature=Curvature(order, cells, nodes)), float(error))
+    return Curved(replace(mesh, curvature=Curvature(order, cells, nodes)), float(error), misses, turns)
 
 
 def jacobian_ratios(mesh: Mesh) -> RealArray:

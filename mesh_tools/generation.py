@@ -1,6 +1,6 @@
 """Delaunay meshes of the CAD model in a Gmsh session, which should be of order one in size."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +51,7 @@ OPTIONS: Mapping[str, float | str] = {
     "Mesh.SubdivisionAlgorithm": 0,
 }
 MOST_SEGMENTS = 30_000  # each brings some tens of cells
+_SHORT_ARC = 0.5  # radians
 _SIZE_CLASS = 1.15  # sources whose sizes differ by less than this ratio share one search tree
 
 
@@ -66,6 +67,7 @@ class Sizes:
     per_circle: edges in a full turn of a curve or surface.
     sources: (n, 4), a point and the size there, which grows by `growth` times the distance.
     stretch: how much longer the edges along a cylinder may be than those around it.
+    adjust: changes the mesh of the faces, before the volumes are filled.
     """
 
     volumes: Mapping[int, float]
@@ -73,6 +75,7 @@ class Sizes:
     growth: float
     sources: RealArray
     stretch: float = 1.0
+    adjust: Callable[[Gmsh], None] | None = None
 
     def at(self, points: RealArray, volumes: list[int]) -> RealArray:
         """At points (n, 3) on these volumes, leaving curvature aside."""
@@ -99,6 +102,7 @@ def triangulate(gmsh: Gmsh, sizes: Sizes) -> CadMesh:
     gmsh.model.mesh.clear()
     gmsh.model.mesh.removeConstraints()
     tubes = constrain_tubes(gmsh, round(sizes.per_circle), sizes.stretch, sizes.at) if sizes.stretch > 1 else []
+    _open_lenses(gmsh)
     markers = _set_fields(gmsh, sizes)
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", round(sizes.per_circle))
     # An exception from inside the mesher would leave it locked for the rest of the process; the result is checked.
@@ -108,6 +112,9 @@ def triangulate(gmsh: Gmsh, sizes: Sizes) -> CadMesh:
         mesh_tubes(gmsh, tubes)
         segments = len(gmsh.model.mesh.getElementsByType(1)[0])
         if segments <= MOST_SEGMENTS:
+            if sizes.adjust:
+                gmsh.model.mesh.generate(2)
+                sizes.adjust(gmsh)
             gmsh.model.mesh.generate(3)
     except Exception as error:  # Gmsh raises nothing more specific
         raise MeshingError(str(error)) from error
@@ -128,6 +135,15 @@ def optimise_in_gmsh(gmsh: Gmsh) -> CadMesh:
     """The current mesh, with its slivers swapped away by Gmsh."""
     gmsh.model.mesh.optimize("")
     return _extract(gmsh)
+
+
+def _open_lenses(gmsh: Gmsh) -> None:
+    """A face between a short arc and one other curve would have no area, were each a single segment."""
+    for _, face in gmsh.model.getEntities(2):
+        if len(curves := gmsh.model.getAdjacencies(2, face)[1].tolist()) == 2:
+            for curve in (curve for curve in curves if gmsh.model.getType(1, curve) in ("Circle", "Ellipse")):
+                if np.ptp(gmsh.model.getParametrizationBounds(1, curve)) < _SHORT_ARC:
+                    gmsh.model.mesh.setTransfiniteCurve(curve, 3)
 
 
 def _set_fields(gmsh: Gmsh, sizes: Sizes) -> list[int]:

@@ -1,17 +1,21 @@
 """From a CAD model to a coarse, well-shaped, curved mesh: survey, size, triangulate, optimise, curve."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.clearance import make_room
 from mesh_tools.curving import Curved, curve, jacobian_ratios
 from mesh_tools.generation import CadMesh, MeshingError, Sizes, triangulate
 from mesh_tools.geometry import edge_lengths, signed_volumes
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
 from mesh_tools.metric import SizeField
+from mesh_tools.narrows import Narrow, can_be_exact, find_narrows, narrow_sources, widened_gaps
 from mesh_tools.polishing import FEW_CELLS, load_optimiser_meanwhile, polish, stretch
 from mesh_tools.projection import Shapes, curved_shapes
 from mesh_tools.sizing import FeatureRule, curvature_sources, feature_sizes
@@ -23,6 +27,8 @@ _SURVEY_SIZE = 0.15  # in a model of order one
 _ATTEMPTS = 5
 _HIGHEST_ORDER = 8
 _AT_TANGENCY = -0.005  # where faces touch, the determinant is zero but for the error of the fit
+_TANGLED = 0.03  # a ratio of Jacobians, below which a cell is not left
+_MOST_TURNS = (0.15, 0.2, 0.3, np.inf, np.inf)  # radians, of an edge that each attempt may leave straight
 _FINER = 0.7  # of the size, where a mesh has failed
 
 
@@ -34,6 +40,7 @@ class Plan:
     order: the geometry's least order; it rises until the `Curved.error` is within `error`.
     least_jacobian: the least of `jacobian_ratios` that is good enough.
     conditions: for each marked triangle of a mesh, a number for its condition; 0 if it is no wall.
+    contrast: how many times more a change of shape counts in a narrow gap, where a field may crowd.
     """
 
     sizes: Mapping[int, float]
@@ -45,33 +52,51 @@ class Plan:
     error: float
     least_jacobian: float
     conditions: Callable[[Mesh], IntArray]
+    contrast: float = 1.0
 
 
 def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
     """Mesh the session's model. Cells and triangles are tagged with their CAD volumes and faces."""
     shapes = curved_shapes(gmsh)
+    narrows = find_narrows(gmsh, shapes, plan.error / plan.contrast / 2)
+    if all(narrow.joined for narrow in narrows):  # faces that meet may well be meshed as they are
+        with suppress(MeshingError):
+            return _mesh(gmsh, shapes, plan, None, patient=not narrows)
+    return _mesh(gmsh, shapes, plan, narrows)
+
+
+def _mesh(gmsh: Gmsh, shapes: Shapes, plan: Plan, narrows: list[Narrow] | None, *, patient: bool = True) -> Curved:
+    """With `narrows`, even if there are none, the mesh leaves the surfaces where it must.
+
+    Unless it is `patient`, it gives up if the first mesh is tangled.
+    """
     coarse = {volume: max(size, _SURVEY_SIZE) for volume, size in plan.sizes.items()}
-    cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, np.empty((0, 4)), plan.stretch))
+    close, room = narrow_sources(narrows or []), partial(make_room, narrows) if narrows else None
+    cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, close, plan.stretch, room))
     largest = min(max(plan.sizes.values()), float(np.ptp(cad.mesh.points, axis=0).max()))
     features = feature_sizes(cad, shapes, plan.conditions(cad.mesh), plan.features, largest)
     field = SizeField(*features, plan.growth, plan.features.stretch)
-    sources = np.concatenate([field.isotropic_sources(largest), curvature_sources(cad, shapes)])
+    sources = np.concatenate([field.isotropic_sources(largest), curvature_sources(cad, shapes), close])
     is_stretched = True
     if is_stretched or max(len(cad.mesh.cells), 4 * len(sources)) >= FEW_CELLS:
         load_optimiser_meanwhile()
     if coarse != plan.sizes or len(sources):
         cad, sizes = _triangulate(gmsh, replace(sizes, volumes=plan.sizes, sources=sources))
 
+    enough = _AT_TANGENCY if any(narrow.joined for narrow in narrows or ()) else _TANGLED / 2
     best, best_ratio = None, _AT_TANGENCY
     for attempt in range(_ATTEMPTS):
+        most_turn = None if narrows is None else _MOST_TURNS[attempt]
         polished = stretch(cad, shapes, field, plan.sizes) if is_stretched else polish(gmsh, cad, shapes)
-        curved, ratios = _curve(polished, shapes, plan)
+        curved, ratios = _curve(polished, shapes, plan, most_turn, attempt < 2 and can_be_exact(narrows or []))
         if min(ratios.min(), plan.least_jacobian) >= best_ratio:
             best, best_ratio = curved, min(ratios.min(), plan.least_jacobian)
-        if best is not None and attempt > 0 and ratios.min() < plan.least_jacobian:
+        if narrows is not None and ratios.min() >= enough:  # the sizes already follow the gaps
+            return replace(curved, widened=widened_gaps(curved.mesh, curved.misses, narrows))
+        if not patient or (narrows is None and best is not None and attempt > 0 and ratios.min() < plan.least_jacobian):
             break  # a tangency stays poor however fine the mesh
-        if ratios.min() < plan.least_jacobian:
-            sizes = replace(sizes, sources=np.concatenate([sizes.sources, _finer(curved.mesh, ratios, plan)]))
+        if (poor := ratios < (plan.least_jacobian if narrows is None else _TANGLED)).any():
+            sizes = replace(sizes, sources=np.concatenate([sizes.sources, _finer(curved.mesh, poor)]))
         elif curved.error > plan.error and attempt < 2:
             sizes = replace(sizes, per_circle=sizes.per_circle / _FINER)
         else:
@@ -92,13 +117,20 @@ def _triangulate(gmsh: Gmsh, sizes: Sizes) -> tuple[CadMesh, Sizes]:
     return triangulate(gmsh, sizes), sizes
 
 
-def _curve(cad: CadMesh, shapes: Shapes, plan: Plan) -> tuple[Curved, RealArray]:
+def _curve(
+    cad: CadMesh, shapes: Shapes, plan: Plan, most_turn: float | None, sparing: bool
+) -> tuple[Curved, RealArray]:
     """The curved mesh and its Jacobian ratios.
 
     A cell with two faces on one smooth surface goes flat between them. Splitting its free edge parts the two.
+    A tangled cell's edges are flattened if they turn by less than `most_turn`; if `sparing`, only once all else fails.
     """
+
+    def fully(order: int) -> Curved:
+        return curve(cad, shapes, order, None if most_turn is None else np.ones(len(cad.mesh.topology.edges)), 0)
+
     order = plan.order
-    while (curved := curve(cad, shapes, order)).error > plan.error and order < _HIGHEST_ORDER:
+    while (curved := fully(order)).error > plan.error and order < _HIGHEST_ORDER:
         order += 1
     ratios = jacobian_ratios(curved.mesh)
     for _ in range(3):
@@ -106,8 +138,21 @@ def _curve(cad: CadMesh, shapes: Shapes, plan: Plan) -> tuple[Curved, RealArray]
         if not len(edges):
             break
         cad = replace(cad, mesh=split_edges(cad.mesh, edges).mesh)
-        curved = curve(cad, shapes, order)
+        curved = fully(order)
         ratios = jacobian_ratios(curved.mesh)
+    if most_turn is None or curved.mesh.curvature is None:
+        return _relax(curved, ratios, shapes, plan)
+    pliable = (curved.turns > 0) & (curved.turns < most_turn)
+    if sparing:
+        curved, ratios = _relax(curved, ratios, shapes, plan)
+        if ratios.min() >= _TANGLED:
+            return curved, ratios
+        pliable &= np.isin(np.arange(len(pliable)), cad.mesh.topology.cell_edges[ratios < _TANGLED])
+    return _relax(*_flatten(cad, shapes, order, plan, pliable), shapes, plan)
+
+
+def _relax(curved: Curved, ratios: RealArray, shapes: Shapes, plan: Plan) -> tuple[Curved, RealArray]:
+    """Untangles the poor cells, for as long as that helps."""
     for _ in range(2):
         if ratios.min() >= plan.least_jacobian:
             break
@@ -118,6 +163,18 @@ def _curve(cad: CadMesh, shapes: Shapes, plan: Plan) -> tuple[Curved, RealArray]
             break
         curved, ratios = replace(curved, mesh=relaxed), relaxed_ratios
     return curved, ratios
+
+
+def _flatten(cad: CadMesh, shapes: Shapes, order: int, plan: Plan, pliable: BoolArray) -> tuple[Curved, RealArray]:
+    """Bends the `pliable` edges of tangled cells less and less."""
+    bends = np.ones(len(pliable))
+    while True:
+        curved = curve(cad, shapes, order, bends, plan.contrast)
+        ratios = jacobian_ratios(curved.mesh)
+        edges = cad.mesh.topology.cell_edges[ratios < _TANGLED].ravel()
+        if not len(edges := edges[pliable[edges] & (bends[edges] > 0)]):
+            return curved, ratios
+        bends[edges] = np.where(bends[edges] == 1, 0.5, 0)
 
 
 def _parting_edges(cad: CadMesh, shapes: Shapes, cells: IntArray) -> IntArray:
@@ -131,8 +188,8 @@ def _parting_edges(cad: CadMesh, shapes: Shapes, cells: IntArray) -> IntArray:
     return topology.edges[np.unique(sides[~curved[sides]])]
 
 
-def _finer(mesh: Mesh, ratios: RealArray, plan: Plan) -> RealArray:
+def _finer(mesh: Mesh, poor: BoolArray) -> RealArray:
     """Sources at the corners and middles of the poor cells."""
-    corners = mesh.points[mesh.cells[ratios < plan.least_jacobian]]
+    corners = mesh.points[mesh.cells[poor]]
     sizes = _FINER * np.median(edge_lengths(corners), axis=1)
     return np.column_stack([corners.mean(axis=1), sizes])

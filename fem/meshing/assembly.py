@@ -19,6 +19,9 @@ from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.marking import rescale
 from mesh_tools.mesh import Group, Mesh
 
+_SLIVER = 1e-4  # of its solid's volume, and of the model's size in thickness
+_LENS_FACES = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
@@ -30,6 +33,26 @@ class Assembly:
     regions: tuple[Group, ...]
     surfaces: tuple[Group, ...]
     bodies: tuple[Body, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def contrast(self) -> float:
+        """The most by which the energy of a field is denser in a thin gap than in the medium beside it."""
+        tensors = np.array([(bulk.medium.permittivity, bulk.medium.permeability) for bulk in self.bulks.values()])
+        values = np.linalg.svd(tensors, compute_uv=False)
+        return float((values.max(axis=(0, 2)) / values.min(axis=(0, 2))).max())
+
+    def gap_warnings(self, widened: RealArray, tolerance: float, metres: float) -> tuple[str, ...]:
+        """For the worst of `Curved.widened`, in a model whose unit is `metres`."""
+        if widened[:, 3].max(initial=0) <= tolerance:
+            return ()
+        *point, share = widened[widened[:, 3].argmax()]
+        where = ", ".join(f"{round(x * self.length / metres, 6):z.4g}" for x in point)
+        return (
+            f"solids: the gap between two walls near ({where}) is too narrow for the mesh to follow. It is meshed "
+            f"wider, which lowers its capacitance by about {100 * share:.2g}%, and the error bar does not count that. "
+            "Widen the gap, or overlap the solids if they should touch.",
+        )
 
     def layout(self, mesh: Mesh) -> Layout:
         """Of a mesh of the CAD model."""
@@ -44,7 +67,18 @@ def assemble(gmsh: Gmsh, model: Model) -> Assembly:
     filled = [isinstance(fill, Medium) for fill in fills]
     length = float(np.ptp(bounds[filled], axis=(0, 1)).max())
     pipework = _pipework(model, bounds)
-    solids, sheets = _fragments(gmsh, model, length, pipework)
+    solids, sheets = _fragments(gmsh, model, length, pipework, [])
+    if overlaps := [pair for pair in _slivers(gmsh, solids).values() if len(pair) > 1 and filled[pair[-1]]]:
+        gmsh.model.occ.remove(gmsh.model.occ.getEntities(), recursive=True)
+        gmsh.model.occ.synchronize()
+        solids, sheets = _fragments(gmsh, model, length, pipework, overlaps)
+    strays = {volume: pair[0] for volume, pair in _slivers(gmsh, solids).items() if len(pair) == 1 and filled[pair[0]]}
+    solids = [[volume for volume in volumes if volume not in strays] for volumes in solids]
+    warnings = tuple(
+        f"solids[{index + 1}] juts out of the other solids by a sliver, which is too thin to mesh and is cut off. "
+        "Move it in, or further out."
+        for index in sorted(set(strays.values()))
+    )
 
     owners = {volume: index for index, volumes in enumerate(solids) for volume in volumes}
     skins = {volume: gmsh.model.getAdjacencies(3, volume)[1].tolist() for volume in sorted(owners)}
@@ -78,7 +112,7 @@ def assemble(gmsh: Gmsh, model: Model) -> Assembly:
         metal |= dict.fromkeys(surfaces[-1].tags, wall) if isinstance(wall, Wall) else {}
         if not surfaces[-1].tags:
             _warn(f"sheets[{index + 1}] ({shown(name)}) has no effect: it lies outside the solids or inside metal")
-    return Assembly(length, bulks, metal, tuple(regions), tuple(surfaces), tuple(bodies))
+    return Assembly(length, bulks, metal, tuple(regions), tuple(surfaces), tuple(bodies), warnings)
 
 
 def _warn(message: str) -> None:
@@ -103,8 +137,29 @@ def _pipework(model: Model, bounds: RealArray) -> list[int]:
     return firsts
 
 
-def _fragments(gmsh: Gmsh, model: Model, length: float, pipework: list[int]) -> tuple[list[list[int]], list[list[int]]]:
-    """The volumes that each solid falls into, and the faces of each sheet."""
+def _slivers(gmsh: Gmsh, solids: list[list[int]]) -> dict[int, list[int]]:
+    """The thin lenses that are left where a curved solid barely passes a face, and the solids that each belongs to."""
+    model, found = gmsh.model, {}
+    for volume in {volume for volumes in solids if len(volumes) > 1 for volume in volumes}:
+        faces = model.getAdjacencies(3, volume)[1].tolist()
+        if len(faces) > _LENS_FACES or all(model.getType(2, face) == "Plane" for face in faces):
+            continue
+        size, holders = abs(model.occ.getMass(3, volume)), [i for i, own in enumerate(solids) if volume in own]
+        whole = sum(abs(model.occ.getMass(3, part)) for part in solids[holders[-1]])
+        areas = np.array([model.occ.getMass(2, face) for face in faces])
+        exposed = areas @ [len(model.getAdjacencies(2, face)[0]) == 1 for face in faces] / areas.sum()
+        if size < _SLIVER * min(whole, areas.sum() / 2) and (len(holders) > 1 or 0.4 < exposed < 0.6):
+            found[volume] = holders
+    return found
+
+
+def _fragments(
+    gmsh: Gmsh, model: Model, length: float, pipework: list[int], overlaps: list[list[int]]
+) -> tuple[list[list[int]], list[list[int]]]:
+    """The volumes that each solid falls into, and the faces of each sheet.
+
+    The last solid of each of the `overlaps` is first cut out of the others, so that no face of theirs stays inside it.
+    """
     shapes: list[list[Entity]] = []
     where = "solids"
     try:
@@ -119,6 +174,9 @@ def _fragments(gmsh: Gmsh, model: Model, length: float, pipework: list[int]) -> 
             if first != index:
                 fused = gmsh.model.occ.fuse(shapes[first], shapes[index])[0]
                 shapes[first : index + 1] = [fused] * (index + 1 - first)
+        for loser, winner in sorted({(loser, pair[-1]) for pair in overlaps for loser in pair[:-1]}):
+            if pipework.count(pipework[loser]) == 1:
+                shapes[loser] = gmsh.model.occ.cut(shapes[loser], shapes[winner], removeTool=False)[0]
         entities = list(dict.fromkeys(entity for shape in shapes for entity in shape))
         children = gmsh.model.occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
         gmsh.model.occ.synchronize()
