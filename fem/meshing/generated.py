@@ -1,6 +1,7 @@
 """The starting mesh of a model that is made of solids and sheets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -42,6 +43,7 @@ def generate(
             error=settings.GEOMETRY_SHARE * tolerance,
             least_jacobian=settings.LEAST_JACOBIAN,
             conditions=lambda mesh: assign_roles(assembly.layout(mesh), model, select).conditions(),
+            contrast=assembly.contrast,
         )
         try:
             curved = mesh_cad(gmsh, plan)
@@ -50,4 +52,5 @@ def generate(
                 f"solids: the model cannot be meshed ({error}). Where surfaces just touch, overlap or part them a "
                 "little; or give a smaller mesh.size."
             ) from error
-    return assembly.layout(curved.mesh), curved.error
+    warnings = assembly.warnings + assembly.gap_warnings(curved.widened, tolerance, model.scale)
+    return replace(assembly.layout(curved.mesh), warnings=warnings), curved.error
