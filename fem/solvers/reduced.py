@@ -1,24 +1,25 @@
 """The driven problem at many frequencies, from a few factorisations.
 
-With every port mode matched, (A(k) + jk B Bᵀ) x = B a, and S = 2jk Bᵀ x − 1. The problem is projected on a small basis,
-which grows by the preconditioned residuals of the frequencies whose solutions still change most.
+The problem is projected on a small basis, which grows by the preconditioned residuals of the frequencies whose solutions
+still change most.
 """
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
 
 from fem.elements.space import Space
 from fem.operators.form import side_by_side
-from fem.operators.maxwell import Maxwell
+from fem.operators.maxwell import Maxwell, wavenumber_derivative
 from fem.operators.parts import product
 from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
-from fem.solvers.subspace import Subspace, complex_directions, real_directions
-from fem.threads import chunks, in_threads
+from fem.solvers.reduced_model import Band, Feed, ReducedModel, Response
+from fem.solvers.resolvent import new_directions
+from fem.solvers.subspace import Subspace, complex_directions, leading_columns, real_directions
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.errors import InputError
 
@@ -26,53 +27,14 @@ NEAR_DC = 3e-2  # the electrical size below which gradients get basis vectors of
 UNSPLIT_LIMIT = 1e-4  # the least electrical size for a space without explicit gradients
 STEPS_PER_FACTORISATION = 24
 MOST_FACTORISATIONS = 12
+MOST_MOMENTS = 30
+MOMENTS_UNTIL = 5.0  # times the accuracy: the last change, after which true residuals finish the basis
+DAMPING = 0.2  # of a complex shift
 TRAINING_POINTS = 33
 UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
-KEEP_IMAGES_UP_TO = 500_000  # unknowns
 LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
 DENSE_FROM = 60  # resonances in the band
 _logger = logging.getLogger("tetwave")
-
-
-@dataclass(frozen=True, eq=False)
-class Feed:
-    """One port's columns of B: `loads` (rows, n) on the unknowns `rows`, times `mix` (frequencies, n, modes).
-
-    The first `driven` modes are excited in turn. A feed that is not `matched` is a source alone.
-    """
-
-    rows: IntArray
-    loads: Array
-    mix: Array
-    driven: int
-    matched: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """Solutions x for each driven mode, as `coefficients` (frequencies, basis, driven) on `basis`.
-
-    voltages: Bᵀ x (frequencies, all modes, driven).
-    currents: a − jk Bᵀ x, which the ports impress.
-    errors: what the projection leaves in S (frequencies).
-    """
-
-    basis: Subspace
-    wavenumbers: RealArray
-    coefficients: ComplexArray
-    voltages: ComplexArray
-    currents: ComplexArray
-    errors: RealArray
-
-
-def energy_roots(basis: Subspace) -> tuple[RealArray, RealArray]:
-    """Matrices whose products with coefficients have the norms of the field's curl and of the field."""
-    roots = []
-    for matrix in basis.projected[:2]:
-        squares, directions = np.linalg.eigh(matrix.real)
-        roots.append((directions * np.sqrt(abs(squares))).T)
-    roots[0] *= ~basis.static
-    return roots[0], roots[1]
 
 
 class _Kind(NamedTuple):
@@ -81,6 +43,9 @@ class _Kind(NamedTuple):
     rows: BoolArray | bool
     static: bool
     power: float
+
+    def of(self, vectors: Array) -> Array:
+        return vectors if self.rows is True else vectors * self.rows
 
 
 def _kinds(space: Space) -> list[_Kind]:
@@ -97,8 +62,8 @@ def _kinds(space: Space) -> list[_Kind]:
 class Greedy:
     def __init__(self, maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend) -> None:
         self.maxwell, self.feeds, self.wavenumbers, self.backend = maxwell, feeds, wavenumbers, backend
-        self.basis = Subspace(maxwell.terms, keep_images=maxwell.space.size <= KEEP_IMAGES_UP_TO)
-        self.weights = np.array([term.weight(wavenumbers) + 0j * wavenumbers for term in maxwell.terms])  # type: ignore[arg-type]
+        self.basis = Subspace(maxwell.terms)
+        self.weights = np.array([term.weights(wavenumbers) for term in maxwell.terms], dtype=complex)
         counts = [feed.mix.shape[2] for feed in feeds]
         self.starts = np.cumsum(counts) - counts
         self.driven = np.concatenate([start + np.arange(f.driven) for start, f in zip(self.starts, feeds, strict=True)])
@@ -112,38 +77,42 @@ class Greedy:
         low, high = wavenumbers.min(), wavenumbers.max()
         self.is_dense = maxwell.mode_density * (high**3 - low**3) > DENSE_FROM and maxwell.has_mild_loss(high)
         self.damping = (high - low) / 2 * self.is_dense
+        self.shift: complex
         self.inverse: Inverse
 
     def factorise(self, wavenumber: float) -> None:
         self.__dict__.pop("inverse", None)  # frees the old factors first
-        system = self.maxwell.system(wavenumber, real=self.maxwell.has_mild_loss(wavenumber))
-        if self.is_dense:
-            system = self.maxwell.system(wavenumber - 1j * self.damping)
+        is_real = self.maxwell.has_mild_loss(wavenumber) and not self.is_dense
+        # A system that is complex anyway converges faster from below the axis, whence the band's ends look nearer.
+        damping = self.damping or min(DAMPING * wavenumber, np.ptp(self.wavenumbers) / 3)
+        self.shift = wavenumber if is_real else wavenumber - 1j * damping
+        system = self.maxwell.system(self.shift, real=is_real)
         self.directions = complex_directions if system.is_complex else real_directions
         self.inverse, self.centre = self.backend.invert(system, ROUGH), wavenumber
 
-    def solve(self, frequencies: IntArray, size: int | None = None) -> Response:
-        """On the first `size` vectors of the basis, or on all."""
-        projected = [self.basis.project(feed.loads, feed.rows)[:size] for feed in self.feeds]
-        wavenumbers = self.wavenumbers[frequencies]
-        matrices = np.array([matrix[:size, :size] for matrix in self.basis.projected], dtype=complex)
-        couplings = np.concatenate([p @ f.mix[frequencies] for p, f in zip(projected, self.feeds, strict=True)], axis=2)
+    def model(self) -> ReducedModel:
+        loads = [self.basis.project(feed.loads, feed.rows) for feed in self.feeds]
+        terms = self.weights.T, np.array(self.basis.projected), loads, [feed.mix for feed in self.feeds]
+        return ReducedModel(self.wavenumbers, *terms, self.matched, self.driven, len(self.kinds) > 1)
 
-        def some(rows: slice) -> ComplexArray:
-            ports = couplings[rows]
-            system = np.tensordot(self.weights[:, frequencies[rows]].T, matrices, 1)
-            system += 1j * wavenumbers[rows, None, None] * (ports * self.matched) @ ports.swapaxes(1, 2)
-            scale = 1 / np.sqrt(abs(self.weights[:, frequencies[rows]].T) @ abs(matrices.diagonal(axis1=1, axis2=2)))
-            system *= scale[:, :, None] * scale[:, None]
-            return scale[:, :, None] * np.linalg.solve(system, scale[:, :, None] * ports[:, :, self.driven])
+    def solve(self, frequencies: IntArray, newest: int = 0) -> tuple[Response, ComplexArray]:
+        """The response, and the changes in its fields that the `newest` basis vectors made, (·, columns).
 
-        coefficients = np.concatenate(in_threads(some, chunks(len(frequencies), self.basis.size**2, 60_000)))
-        voltages = couplings.swapaxes(1, 2) @ coefficients
-        currents = (
-            np.eye(len(self.matched))[:, self.driven]
-            - 1j * wavenumbers[:, None, None] * self.matched[:, None] * voltages
+        Its errors are how much S changed or could have, and the changes are scaled to that.
+        """
+        model, driven, wavenumbers = self.model(), len(self.driven), self.wavenumbers[frequencies]
+        coefficients, voltages = model.solve(frequencies, newest=newest)
+        changes, (curl, value), k = coefficients[:, :, -driven:], self.basis.energy_roots, wavenumbers[:, None, None]
+        moved = np.concatenate([product(curl, changes), k * product(value, changes)], axis=1) * np.sqrt(2 * k)
+        energies, seen = (
+            (abs(moved) ** 2).sum(axis=1),
+            2 * k[:, 0] * abs(voltages[:, self.driven, -driven:]).max(axis=1),
         )
-        return Response(self.basis, wavenumbers, coefficients, voltages, currents, np.zeros(len(frequencies)))
+        sizes = seen if self.is_dense else np.maximum(energies, seen)
+        coefficients, voltages = coefficients[:, :, :driven], voltages[:, :, :driven]
+        currents, band = model.currents(frequencies, voltages), Band(frequencies, slice(0, self.basis.size), model)
+        response = Response(self.basis, wavenumbers, coefficients, voltages, currents, sizes.max(axis=1), (band,))
+        return response, side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
     def impressed(self, frequencies: IntArray, currents: ComplexArray) -> ComplexArray:
         """B times the currents (columns, all modes), each at its own frequency."""
@@ -154,34 +123,38 @@ class Greedy:
 
     def enrich(self, residuals: ComplexArray, wavenumbers: RealArray) -> tuple[int, float]:
         """Add the preconditioned residuals. Returns how many vectors were new, and the largest error implied."""
-        residuals = np.hstack(
-            [residuals * kind.rows * (self.centre / wavenumbers) ** (kind.power / 2) for kind in self.kinds]
-        )
-        wavenumbers = np.tile(wavenumbers, len(self.kinds))
+        if len(self.kinds) > 1:
+            scales = [(self.centre / wavenumbers) ** (kind.power / 2) for kind in self.kinds]
+            residuals = np.hstack([kind.of(residuals) * scale for kind, scale in zip(self.kinds, scales, strict=True)])
+            wavenumbers = np.tile(wavenumbers, len(self.kinds))
         directions = self.directions(residuals, LEAST_DIRECTION)
         corrections, mix = self.inverse.solve(directions), product(directions.T.conj(), residuals)
         error = 2 * wavenumbers * abs(np.einsum("ic,ic->c", mix.conj(), directions.T.conj() @ corrections @ mix))
+        self.latest = corrections
         return self.add(corrections), float(error.max())
+
+    def moments(self) -> Iterator[int]:
+        """Add the solutions' derivatives about the shift, by Arnoldi's process. Yields how many vectors each adds.
+
+        One solve for each port gains an order, where a residual on a real basis takes two or three.
+        """
+        slopes = np.array([wavenumber_derivative(term, np.array([self.shift]))[0] for term in self.maxwell.terms])
+        slopes = (slopes if np.iscomplexobj(self.shift) else slopes.real) / abs(slopes).max()
+        held, vectors = np.zeros((0, 0)), self.latest
+        while True:
+            held = np.pad(held, [(0, self.basis.size - len(held)), (0, 0)])
+            if not (new := new_directions(held, self.basis.project(vectors))).shape[1]:
+                return
+            held, fields = np.hstack([held, new]), self.basis.expand(new)
+            loads = sum(slope * (t.form @ fields) for slope, t in zip(slopes, self.maxwell.terms, strict=True) if slope)
+            vectors = self.inverse.solve(loads if np.iscomplexobj(self.shift) else loads.real)
+            yield self.add(vectors)
 
     def add(self, vectors: Array) -> int:
         return sum(
-            self.basis.add(self.basis.outside(vectors * rows, static=static), static=static)
-            for rows, static, _ in self.kinds
+            self.basis.add(self.basis.outside(kind.of(vectors), static=kind.static), static=kind.static)
+            for kind in self.kinds
         )
-
-    def changes(self, old: Response, new: Response) -> tuple[RealArray, ComplexArray]:
-        """How much S changed or could have (frequencies), and the fields' changes, scaled to that (·, columns)."""
-        difference = new.coefficients.copy()
-        difference[:, : old.coefficients.shape[1]] -= old.coefficients
-        curl, value = energy_roots(self.basis)
-        wavenumbers = new.wavenumbers[:, None, None]
-        moved = np.concatenate([curl @ difference, wavenumbers * (value @ difference)], axis=1) * np.sqrt(
-            2 * wavenumbers
-        )
-        energies = (abs(moved) ** 2).sum(axis=1)
-        seen = 2 * wavenumbers[:, 0] * abs(new.voltages - old.voltages)[:, self.driven].max(axis=1)
-        sizes = seen if self.is_dense else np.maximum(energies, seen)
-        return sizes.max(axis=1), side_by_side(moved * np.sqrt(sizes / np.maximum(energies, 1e-300))[:, None])
 
 
 def respond_in_band(
@@ -203,7 +176,7 @@ def respond_in_band(
     centre = np.sqrt((wavenumbers.min() ** 2 + wavenumbers.max() ** 2) / 2)
     patience = STEPS_PER_FACTORISATION
     if maxwell.domain.stretch:  # a layer's modes reach down to DC, so one factorisation serves a ratio of frequencies
-        centre, patience = np.sqrt(wavenumbers.max() * max(wavenumbers.min(), 0.1 * wavenumbers.max())), patience // 3
+        patience //= 3
     greedy.factorise(centre)
     middle = np.full(driven, abs(wavenumbers - centre).argmin())
     greedy.enrich(greedy.impressed(middle, np.eye(len(greedy.matched))[greedy.driven]), wavenumbers[middle])
@@ -211,30 +184,36 @@ def respond_in_band(
         raise InputError(
             "No port or source couples to the field. Check that each lies between metal parts, not on one."
         )
-    new = greedy.solve(training)
-    errors, moved = (
-        np.ones(len(training)),
-        side_by_side(new.coefficients / np.linalg.norm(new.coefficients, axis=1, keepdims=True)),
-    )
+    new, moved = greedy.solve(training)
+    # Among undamped resonances one step may change little by chance, so two must agree.
+    is_real = not np.iscomplexobj(greedy.shift)
+    for added in islice(greedy.moments(), 0 if greedy.is_dense or len(training) == 1 else MOST_MOMENTS):
+        before = new.errors.max() * is_real
+        new, moved = greedy.solve(training, added) if added else (new, moved)
+        _logger.debug("basis of %d: change %.1e", greedy.basis.size, new.errors.max())
+        if not added or max(new.errors.max(), before / 100) < MOMENTS_UNTIL * accuracy:
+            break
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
         if step % patience == 0 and not (greedy.is_dense and most_steps):
-            greedy.factorise(wavenumbers[training[errors.argmax()]] * (1 + 1e-3))
-        picked, columns = np.divmod(qr(moved, mode="r", pivoting=True)[1][: driven + 2], driven)
+            greedy.factorise(wavenumbers[training[new.errors.argmax()]] * (1 + 1e-3))
+        picked, columns = np.divmod(leading_columns(moved, driven + 1 + is_real), driven)
         residuals = greedy.impressed(training[picked], new.currents[picked, :, columns])
         residuals -= greedy.basis.apply(greedy.weights[:, training[picked]], new.coefficients[picked, :, columns].T)
-        old, size = new, greedy.basis.size
         added, implied = greedy.enrich(residuals, wavenumbers[training[picked]])
-        errors, moved = greedy.changes(old, new := greedy.solve(training))
-        _logger.debug("basis of %d: change %.1e, residual %.1e", greedy.basis.size, errors.max(), implied)
+
+        def changes(frequencies: IntArray, added: int = added) -> tuple[Response, ComplexArray]:
+            response, moved = greedy.solve(frequencies, added)
+            return (response, moved) if added else (replace(response, errors=0 * response.errors), moved)
+
+        new, moved = changes(training)
+        _logger.debug("basis of %d: change %.1e, residual %.1e", greedy.basis.size, new.errors.max(), implied)
         is_last = greedy.is_dense and step == most_steps
-        if (errors.max() > accuracy or (implied > 10 * accuracy and added)) and not is_last:
+        if (new.errors.max() > accuracy or (implied > 10 * accuracy and added)) and not is_last:
             continue
         if len(training) < len(wavenumbers):
-            errors, moved = greedy.changes(greedy.solve(everything, size), new := greedy.solve(everything))
-        if errors.max() <= accuracy or is_last:
-            greedy.basis.drop_images()
-            return replace(new, errors=errors)
-        training = np.union1d(training, np.argsort(-errors)[:6])
-        errors, moved = errors[training], moved.reshape(len(moved), -1, driven)[:, training].reshape(len(moved), -1)
-        new = greedy.solve(training)
+            new = changes(everything)[0]
+        if new.errors.max() <= accuracy or is_last:
+            return new
+        training = np.union1d(training, np.argsort(-new.errors)[:6])
+        new, moved = changes(training)
     raise SolveError('The fast sweep did not converge. Sweep a narrower band, or set sweep.method = "points".')
