@@ -8,6 +8,7 @@ import numpy as np
 
 from fem.failure import wait_for_all
 from fem.launch import launched_ranks
+from fem.stopping import reason_to_stop
 from mesh_tools.arrays import Array
 from mesh_tools.errors import InputError
 
@@ -30,6 +31,8 @@ class Team:
         """The sum of every rank's array, on every rank."""
         if self.size == 1:
             return part
+        if self.communicator.allreduce(int((reason := reason_to_stop()) is not None)):
+            raise next(each for each in self.communicator.allgather(reason) if each is not None)
         total = np.empty(part.shape, part.dtype)
         self.communicator.Allreduce(np.ascontiguousarray(part), total)
         return total

@@ -9,6 +9,7 @@ from typing import TypeVar
 from threadpoolctl import ThreadpoolController
 
 from fem.launch import threads
+from fem.stopping import stop_if_due
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -33,6 +34,7 @@ def blas() -> ThreadpoolController:
 
 def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`work` on every item. It must not call `in_threads` itself."""
+    stop_if_due()
     if len(items) < 2 or thread_count() == 1:
         return [work(item) for item in items]
     with blas().limit(limits=1):

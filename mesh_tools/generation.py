@@ -153,12 +153,12 @@ def _set_fields(gmsh: Gmsh, sizes: Sizes) -> list[int]:
         parts.append(field.add("Constant"))
         field.setNumbers(parts[-1], "VolumesList", [tag for tag, own in sizes.volumes.items() if own == size])
         field.setNumber(parts[-1], "VIn", size)
-    largest = max(sizes.volumes.values())
+    largest, first = max(sizes.volumes.values()), 1 + max(tag for _, tag in gmsh.model.getEntities(0))
     sources = sizes.sources[sizes.sources[:, 3] < largest]
     classes = np.round(np.log(sources[:, 3]) / np.log(_SIZE_CLASS))
     for size_class in np.unique(classes):
         members = sources[classes == size_class]
-        points = [_add_marker(gmsh, point) for point in members[:, :3]]
+        points = [_add_marker(gmsh, point, first + len(markers) + n) for n, point in enumerate(members[:, :3])]
         markers += points
         distance, size = field.add("Distance"), float(members[:, 3].mean())
         field.setNumbers(distance, "PointsList", points)
@@ -173,8 +173,8 @@ def _set_fields(gmsh: Gmsh, sizes: Sizes) -> list[int]:
     return markers
 
 
-def _add_marker(gmsh: Gmsh, point: RealArray) -> int:
-    marker = gmsh.model.addDiscreteEntity(0)
+def _add_marker(gmsh: Gmsh, point: RealArray, marker: int) -> int:
+    gmsh.model.addDiscreteEntity(0, marker)
     gmsh.model.setCoordinates(marker, *point)
     return marker
 

@@ -14,7 +14,7 @@ from mesh_tools.generation import CadMesh, MeshingError, Sizes, triangulate
 from mesh_tools.geometry import edge_lengths, signed_volumes
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
-from mesh_tools.metric import SizeField
+from mesh_tools.metric import NO_SOURCES, SizeField, Sources
 from mesh_tools.narrows import Narrow, can_be_exact, find_narrows, narrow_sources, widened_gaps
 from mesh_tools.polishing import FEW_CELLS, load_optimiser_meanwhile, polish, stretch
 from mesh_tools.projection import Shapes, curved_shapes
@@ -41,6 +41,7 @@ class Plan:
     least_jacobian: the least of `jacobian_ratios` that is good enough.
     conditions: for each marked triangle of a mesh, a number for its condition; 0 if it is no wall.
     contrast: how many times more a change of shape counts in a narrow gap, where a field may crowd.
+    finer: further sizes, such as an error estimate asks for.
     """
 
     sizes: Mapping[int, float]
@@ -53,6 +54,7 @@ class Plan:
     least_jacobian: float
     conditions: Callable[[Mesh], IntArray]
     contrast: float = 1.0
+    finer: Sources = NO_SOURCES
 
 
 def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
@@ -75,9 +77,9 @@ def _mesh(gmsh: Gmsh, shapes: Shapes, plan: Plan, narrows: list[Narrow] | None, 
     cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, close, plan.stretch, room))
     largest = min(max(plan.sizes.values()), float(np.ptp(cad.mesh.points, axis=0).max()))
     features = feature_sizes(cad, shapes, plan.conditions(cad.mesh), plan.features, largest)
-    field = SizeField(*features, plan.growth, plan.features.stretch)
+    field = SizeField(features.joined(plan.finer), plan.growth, plan.features.stretch)
     sources = np.concatenate([field.isotropic_sources(largest), curvature_sources(cad, shapes), close])
-    is_stretched = True
+    is_stretched = field.is_anisotropic(largest)
     if is_stretched or max(len(cad.mesh.cells), 4 * len(sources)) >= FEW_CELLS:
         load_optimiser_meanwhile()
     if coarse != plan.sizes or len(sources):

@@ -1,14 +1,16 @@
 """An anisotropic size field: short across a sharp edge, and long along it where nothing else is near."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mesh_tools.arrays import BoolArray, RealArray
-from mesh_tools.geometry import dot, lengths
+from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.geometry import lengths
 from mesh_tools.measures import segment_distances, unit
 
 _PAIRS = 100_000  # of points and segments, held at once
+_ANISOTROPIC = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,30 +28,52 @@ class Metric:
         return np.eye(3) - shrinking * self.tangents[:, :, None] * self.tangents[:, None]
 
 
+class Sources(NamedTuple):
+    """Segments `ends` (n, 2, 3) and the `sizes` across them. Only a `straight` one lets cells stretch along it."""
+
+    ends: RealArray = np.empty((0, 2, 3))
+    sizes: RealArray = np.empty(0)
+    straight: BoolArray = np.empty(0, dtype=bool)
+
+    @staticmethod
+    def at_points(points: RealArray, sizes: RealArray) -> "Sources":
+        return Sources(np.stack([points, points], axis=1), sizes, np.zeros(len(sizes), dtype=bool))
+
+    def joined(self, *others: "Sources") -> "Sources":
+        return Sources(*map(np.concatenate, zip(self, *others, strict=True)))
+
+    def scaled(self, factor: float) -> "Sources":
+        return Sources(factor * self.ends, factor * self.sizes, self.straight)
+
+
+NO_SOURCES = Sources()
+
+
 @dataclass(frozen=True, eq=False)
 class SizeField:
-    """Segments `ends` (n, 2, 3) with the `sizes` across them, which grow by `growth` times the distance.
+    """The sources' sizes grow by `growth` times the distance. `stretch` is the most that a cell may be longer."""
 
-    A `straight` segment sets no size along itself, up to `stretch` times its own. Any other asks for isotropic cells.
-    """
-
-    ends: RealArray
-    sizes: RealArray
-    straight: BoolArray
+    sources: Sources
     growth: float
     stretch: float
 
+    def is_anisotropic(self, largest: float) -> bool:
+        """Whether it asks for cells that are much longer than they are wide."""
+        metric = self.at(self.sources.ends[self.sources.straight].mean(axis=1), largest)
+        return bool((metric.along > _ANISOTROPIC * metric.across).any())
+
     def at(self, points: RealArray, largest: RealArray | float) -> Metric:
         """At points (n, 3), where no size may exceed `largest`."""
+        ends, sizes, straight = self.sources
         across, tangents = np.broadcast_to(largest, len(points)).astype(float), np.zeros_like(points)
-        along, directions = across.copy(), unit(self.ends[:, 1] - self.ends[:, 0]) * self.straight[:, None]
-        for rows in _clusters(points, max(_PAIRS // max(len(self.sizes), 1), 64)) if len(self.sizes) else ():
+        along, directions = across.copy(), unit(ends[:, 1] - ends[:, 0]) * straight[:, None]
+        for rows in _clusters(points, max(_PAIRS // max(len(sizes), 1), 64)) if len(sizes) else ():
             centre = points[rows].mean(axis=0)
-            radius, distances = lengths(points[rows] - centre).max(), segment_distances(centre[None], self.ends)[0]
-            limit = min(along[rows].max(), self.stretch * (self.sizes + self.growth * (distances + radius)).min())
-            near = np.flatnonzero(self.sizes + self.growth * (distances - radius).clip(0) < limit)
+            radius, distances = lengths(points[rows] - centre).max(), segment_distances(centre[None], ends)[0]
+            limit = min(along[rows].max(), self.stretch * (sizes + self.growth * (distances + radius)).min())
+            near = np.flatnonzero(sizes + self.growth * (distances - radius).clip(0) < limit)
             if len(near):
-                allowed = self.sizes[near] + self.growth * segment_distances(points[rows], self.ends[near])
+                allowed = sizes[near] + self.growth * segment_distances(points[rows], ends[near])
                 tangents[rows] = directions[near[allowed.argmin(axis=1)]]
                 sines = np.sqrt(np.maximum(1 - (tangents[rows] @ directions[near].T) ** 2, self.stretch**-2))
                 across[rows] = np.minimum(across[rows], allowed.min(axis=1))
@@ -58,9 +82,9 @@ class SizeField:
 
     def isotropic_sources(self, largest: float) -> RealArray:
         """(n, 4): points on the segments, and the size along them there if it is below `largest`."""
-        ends, sources = self.ends, [np.empty((0, 4))]
+        ends, sources = self.sources.ends, [np.empty((0, 4))]
         while len(ends):
-            middles, spans = ends.mean(axis=1), np.sqrt(dot(*[ends[:, 1] - ends[:, 0]] * 2))
+            middles, spans = ends.mean(axis=1), lengths(ends[:, 1] - ends[:, 0])
             sizes = self.at(middles, 2 * largest).along
             long = spans > 0.4 * sizes
             sources.append(np.column_stack([middles, sizes])[~long & (sizes < largest)])
@@ -73,7 +97,7 @@ def halves(ends: RealArray) -> RealArray:
     return np.concatenate([np.stack([ends[:, end], ends.mean(axis=1)], axis=1) for end in (0, 1)])
 
 
-def _clusters(points: RealArray, most: int) -> list[np.ndarray]:
+def _clusters(points: RealArray, most: int) -> list[IntArray]:
     """The points' numbers in compact groups, by halving the longest extent."""
     waiting, done = [np.arange(len(points))], []
     while waiting:

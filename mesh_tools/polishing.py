@@ -12,7 +12,7 @@ from mesh_tools.generation import CadMesh, optimise_in_gmsh
 from mesh_tools.geometry import radius_ratios
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
-from mesh_tools.metric import SizeField
+from mesh_tools.metric import SizeField, Sources
 from mesh_tools.projection import Shapes
 from mesh_tools.sizing import curvature_sources
 from mesh_tools.topology import find_rows, local_entities
@@ -41,12 +41,7 @@ def stretch(cad: CadMesh, shapes: Shapes, field: SizeField, volumes: Mapping[int
 
     largest, curved = np.full(max(volumes) + 1, min(volumes.values())), curvature_sources(cad, shapes)
     largest[list(volumes)] = list(volumes.values())
-    field = replace(
-        field,
-        ends=np.concatenate([field.ends, np.repeat(curved[:, None, :3], 2, axis=1)]),
-        sizes=np.concatenate([field.sizes, curved[:, 3]]),
-        straight=np.pad(field.straight, (0, len(curved))),
-    )
+    field = replace(field, sources=field.sources.joined(Sources.at_points(curved[:, :3], curved[:, 3])))
 
     def metric(points: RealArray, tags: IntArray) -> tuple[RealArray, RealArray]:
         found = field.at(points, largest.take(tags, mode="clip"))

@@ -9,7 +9,7 @@ from mesh_tools.generation import CadMesh
 from mesh_tools.geometry import area_vectors, edge_lengths
 from mesh_tools.measures import areas, crossing_distances, segment_distances, triangle_distances, unit
 from mesh_tools.mesh import Mesh
-from mesh_tools.metric import halves
+from mesh_tools.metric import NO_SOURCES, Sources, halves
 from mesh_tools.projection import Shapes
 from mesh_tools.topology import find_rows, local_entities
 
@@ -26,6 +26,7 @@ class FeatureRule:
     floor: the least size over the edge's own length.
     thin: a face this much narrower than its neighbour is the side of a thin plate, and no feature.
     bend: the least angle in radians by which a wall must turn away from the field to be sharp.
+    stretch: the most by which a cell is longer along a straight edge than across it.
     """
 
     to_edge: float
@@ -49,10 +50,8 @@ def curvature_sources(cad: CadMesh, shapes: Shapes) -> RealArray:
     return np.concatenate(sources)
 
 
-def feature_sizes(
-    cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: FeatureRule, largest: float
-) -> tuple[RealArray, RealArray, BoolArray]:
-    """Segments (n, 2, 3) of the sheets' rims and re-entrant edges, their sizes below `largest`, and which are straight.
+def feature_sizes(cad: CadMesh, shapes: Shapes, kinds: IntArray, rule: FeatureRule, largest: float) -> Sources:
+    """Along the sheets' rims and the re-entrant edges, wherever the size there is below `largest`.
 
     kinds: for each marked triangle, a number for its condition; 0 if it is no wall, and −1 on a mirror plane.
     """
@@ -62,9 +61,8 @@ def feature_sizes(
     sides = find_rows(cad.segments, mesh.triangles[walls][:, local_entities(3, 2)].reshape(-1, 2))
     segment, triangle = sides[sides >= 0], np.repeat(walls, 3)[sides >= 0]
     sharp = _sharp_segments(cad, shapes, segment, triangle, outer, kinds, rule.bend)
-    found = [(np.empty((0, 2, 3)), np.empty(0), np.empty(0, dtype=bool))]
     if not sharp.any():
-        return found[0]
+        return NO_SOURCES
     slack = _plate_thickness(cad, segment, triangle, sharp, outer, rule.thin)
 
     ends, curves = mesh.points[cad.segments[sharp]], cad.segment_tags[sharp]
@@ -72,6 +70,7 @@ def feature_sizes(
     owners = np.unique(np.concatenate([-curves, mesh.triangle_tags[walls]]), return_inverse=True)[1]
     factors = np.r_[np.full(len(ends), rule.to_edge), np.where(kinds[walls] < 0, 2 * rule.to_edge, rule.to_wall)]
     lengths = np.bincount(curves, edge_lengths(ends)[:, 0])
+    found = []
     for curve in np.unique(curves).tolist():
         if lengths[curve] > slack[curve]:
             own = ends[curves == curve]
@@ -79,9 +78,8 @@ def feature_sizes(
             apart = ~np.isin(owners, owners[gaps])
             if apart.any():
                 parts, sizes = _sample(own, obstacles[apart], factors[apart], rule.floor * lengths[curve], largest)
-                found.append((parts, sizes, np.full(len(sizes), curve not in shapes.curves)))
-    parts, sizes, straight = map(np.concatenate, zip(*found, strict=True))
-    return parts, sizes, straight
+                found.append(Sources(parts, sizes, np.full(len(sizes), curve not in shapes.curves)))
+    return NO_SOURCES.joined(*found)
 
 
 def _cell_angles(mesh: Mesh) -> RealArray:

@@ -4,17 +4,15 @@ What returns from its back is exp(−x) with x proportional to the depth, so the
 times the error. The layer's own elements add to that slope; their error is counted elsewhere.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fem.adaptivity.estimator import bar
-from fem.adaptivity.refinement import Adaptation
+from fem.adaptivity.layering import Base
 from fem.adaptivity.response_errors import SPAN_ACCURACY, spanning_columns
-from fem.operators.absorber import depth_slope, in_layers
+from fem.operators.absorber import depth_slope
 from fem.operators.form import side_by_side
-from fem.operators.maxwell import Maxwell, apply_terms, wavenumber_slopes
+from fem.operators.maxwell import Maxwell, apply_terms
 from fem.operators.parts import product
 from fem.solvers.reduced_model import Response
 from mesh_tools.arrays import Array, RealArray
@@ -54,22 +52,19 @@ def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
     return abs(slopes).max(axis=(1, 2))
 
 
-def open_mode_errors(
-    maxwell: Maxwell, wavenumbers: Array, vectors: Array, energies: Sequence[RealArray]
-) -> dict[str, RealArray]:
-    """The relative error in complex resonances, δk = −xᵀ δA x / xᵀ A′(k) x, from the elements and from the layers."""
-    layer = in_layers(maxwell)
-    slope = abs(wavenumber_slopes(maxwell, wavenumbers, vectors))
-    magnetic, electric = (part / slope for part in energies)
-    layers = (magnetic + electric)[layer].sum(axis=0)
-    inside = bar((magnetic - electric)[~layer].sum(axis=0), (magnetic + electric)[~layer].sum(axis=0))
-    found = {"elements": inside + layers}
-    if terms := depth_slope(maxwell):
-        # A full reflection would move k by about its own damping, or more if the mode is trapped.
-        slopes = abs((vectors * apply_terms(terms, wavenumbers, vectors)).sum(axis=0)) / slope
-        full = np.maximum(abs(wavenumbers.imag / wavenumbers), 10 * slopes) + 1e-100
-        found["absorber"] = full * absorber_error(slopes / full, layers / full)
-    return found
+def open_mode_error(
+    maxwell: Maxwell, wavenumbers: Array, vectors: Array, slopes: Array, layers: RealArray
+) -> RealArray:
+    """The relative error in complex resonances, δk = −xᵀ δA x / xᵀ A′(k) x, that the layers' depth leaves.
+
+    `slopes` are xᵀ k A′(k) x, and `layers` the relative error of the layers' elements.
+    """
+    if not (terms := depth_slope(maxwell)):
+        return np.zeros(len(wavenumbers))
+    # A full reflection would move k by about its own damping, or more if the mode is trapped.
+    moves = abs((vectors * apply_terms(terms, wavenumbers, vectors)).sum(axis=0) / slopes)
+    full = np.maximum(abs(wavenumbers.imag / wavenumbers), 10 * moves) + 1e-100
+    return full * absorber_error(moves / full, layers / full)
 
 
 def strengthening(error: float, goal: float) -> float:
@@ -77,10 +72,8 @@ def strengthening(error: float, goal: float) -> float:
     return float(np.clip(np.log(goal) / np.log(min(error, 0.5)), 1.3, 3))
 
 
-def strengthened(adaptation: Adaptation, factor: float) -> Adaptation:
-    """The same mesh and orders, with deeper layers."""
-    base = adaptation.layering.base
+def strengthened(base: Base, factor: float) -> Base:
+    """The same mesh, with deeper layers."""
     assert base.domain.stretch
     stretch = base.domain.stretch.scaled(factor)
-    base = replace(base, domain=replace(base.domain, stretch=stretch, layer_reflection=stretch.reflection))
-    return replace(adaptation, layering=replace(adaptation.layering, base=base))
+    return replace(base, domain=replace(base.domain, stretch=stretch, layer_reflection=stretch.reflection))

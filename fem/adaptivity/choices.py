@@ -5,11 +5,14 @@ a bar.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fem.adaptivity.layering import DEEPEST, RATIO, Layering
+from fem.meshing.settings import FEATURES
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.geometry import edge_lengths
 
 LOWEST_ORDER, HIGHEST_ORDER = 2, 8
 ORDER_STEPS = np.array([0, -1, 1, 2, 3])
@@ -18,19 +21,27 @@ SPLIT_DECAY = 0.55  # its fall with halved edges, for each order
 SPLIT_CELLS = 5.0  # from one, with those that conformity adds
 
 CORE_DECAYS = (0.1, 0.2)  # of the smooth part of the error in a cell on a singular line
+SINGULAR_DECAY = 0.2  # the measured decay from which all of that error is singular
+SINGULAR_POWER = 3.5  # of the order, by which a crowded basis cuts it at the orders in use
 CORE_CELLS = 1.3  # for each, with the neighbours whose order it raises
 MOST_NEW_ORDERS = 3
 GRADING_ORDER = 3.5  # below it, a crowded core gains more from orders than from layers
 MOST_NEW_LAYERS = 3
 LAYER_DECAY = 0.21
-LAYER_ERROR = 6.0  # a layer's error over that of the core that it replaces, extrapolated to order 0 and order 1
-LARGEST_LAYER_ERROR = 0.4  # the same at one order, where the core's error is mostly smooth
+LAYER_ERROR = 12.0  # a layer's error over that of the core that it replaces, extrapolated to order 0 and order 1
+LARGEST_LAYER_ERROR = 0.5  # the same at one order, where the core's error is mostly smooth
 LAYER_CELLS = 3.5  # for each cell of the core
+MOST_SHRINKS = 4
+SHRINK = 0.45  # of the cells at a singular vertex, in one step of meshing anew
+CORNER_GAIN = 0.5  # in the power of that, by which a corner's error falls faster than its lines'
+SHRUNK_CELLS, RING_CELLS = 1.4, 1.9  # in the new core and around it, for each cell of the old
+RING_ERROR = 0.1  # one order below the core, over the error of the core that it replaces
 SHELL_FACTOR = 0.2  # of a corner's own error, with one shell more
 SHELL_COST = 2.0  # over that of the corner's cells
 
 _ORDERS = np.arange(LOWEST_ORDER, HIGHEST_ORDER + 1)
 _LAYERS = np.arange(MOST_NEW_LAYERS + 1)
+_SHRINKS = np.arange(MOST_SHRINKS + 1)
 _TINY = 1e-300
 
 
@@ -52,7 +63,9 @@ class CellChoice:
 class SmoothCells:
     """The cells that touch no singular line may change their order, or be split."""
 
-    def __init__(self, layering: Layering, orders: IntArray, errors: RealArray, decay: RealArray) -> None:
+    def __init__(
+        self, layering: Layering, orders: IntArray, errors: RealArray, decay: RealArray, *, may_split: bool
+    ) -> None:
         self.smooth, edges = ~layering.is_core, layering.mesh.topology.cell_edges
 
         def nearby(values: RealArray) -> RealArray:
@@ -68,7 +81,7 @@ class SmoothCells:
         self.orders = np.column_stack([choices, orders])
         self.left = np.column_stack([np.where(steps < 0, 3 / decay, decay**steps), SPLIT_DECAY**orders])
         self.costs = work_per_cell(self.orders)
-        self.costs[:, -1] *= SPLIT_CELLS * np.sqrt(siblings)
+        self.costs[:, -1] *= SPLIT_CELLS * np.sqrt(siblings) * (1 if may_split else 1e30)
 
     def at_price(self, price: float) -> CellChoice:
         choice = (self.errors[:, None] * self.left + price * self.costs).argmin(axis=1)
@@ -78,13 +91,14 @@ class SmoothCells:
 
 @dataclass(frozen=True, eq=False)
 class CoreChoice:
-    """Each base vertex's depth and shells, and the part of each cell's error that is left.
+    """Each base vertex's depth, shells and factor on its cells' size, and the part of each cell's error that is left.
 
     `orders` (vertices, layers) are those of the layers that replace its core; later entries hold the new core's.
     """
 
     depths: IntArray
     shells: IntArray
+    shrinks: RealArray
     orders: IntArray
     left: RealArray
     cost: float
@@ -156,19 +170,47 @@ class Cores:
         table = np.zeros((len(depths), len(_LAYERS)), dtype=int)
         table[self.vertices] = np.where(added[:, None] > _LAYERS, layer_orders, orders[:, None])
         by_cell = np.bincount(self.cells, self.weights * left[self.places], len(self.layering.parents))
-        return CoreChoice(depths, shells, table, by_cell, costs @ (1 + SHELL_COST * shelled))
+        return CoreChoice(depths, shells, np.ones(len(depths)), table, by_cell, costs @ (1 + SHELL_COST * shelled))
+
+    @cached_property
+    def _shrinking(self) -> tuple[RealArray, RealArray]:
+        """(vertices, steps, order): the error that is left, and the cost."""
+        mesh, found, steps = self.layering.base.domain.mesh, self.layering.base.singularities, _SHRINKS[:, None]
+        powers = 2 * found.exponents + CORNER_GAIN * found.corners
+        inside, cells = SHRINK ** (powers[self.vertices, None, None] * steps), SHRUNK_CELLS**steps
+        left = self.core_left[:, :1] * (inside + RING_ERROR * (inside.cumsum(axis=1) - inside))
+        costs = CORE_CELLS * cells * work_per_cell(_ORDERS) + RING_CELLS * (
+            cells.cumsum(axis=0) - cells
+        ) * work_per_cell(np.maximum(_ORDERS - 1, LOWEST_ORDER))
+        # Cells stretch only so far along a line. Beyond that they would have to multiply.
+        longest = np.zeros(len(mesh.points))
+        np.maximum.at(longest, found.edges, edge_lengths(mesh.points[found.edges]))
+        stretch = (longest / np.maximum(found.reaches(mesh), _TINY))[self.vertices, None, None] / SHRINK**steps
+        excess = np.maximum(stretch / np.maximum(stretch[:, :1], FEATURES.stretch), 1)
+        return left, self.cell_counts[:, None, None] * costs * excess
+
+    def shrunk_at_price(self, price: float) -> CoreChoice:
+        """Each vertex's own order and size, for a new mesh."""
+        left, costs = (part.reshape(len(self.vertices), len(_SHRINKS) * len(_ORDERS)) for part in self._shrinking)
+        best = np.arange(len(self.vertices)), (self.errors[:, None] * left + price * costs).argmin(axis=1)
+        depths = self.layering.depths
+        shrinks, table = np.ones(len(depths)), np.zeros((len(depths), len(_LAYERS)), dtype=int)
+        shrinks[self.vertices] = SHRINK ** (best[1] // len(_ORDERS))
+        table[self.vertices] = _ORDERS[best[1] % len(_ORDERS), None]
+        by_cell = np.bincount(self.cells, self.weights * left[best][self.places], len(self.layering.parents))
+        return CoreChoice(depths, self.layering.shells, shrinks, table, by_cell, costs[best].sum())
 
 
 def _remainders(order: RealArray, exponent: RealArray, decay: RealArray) -> tuple[RealArray, RealArray]:
     """(vertices, layers outside, order): the error that is left in a core, and in a layer, over the present one.
 
-    Orders remove a core's smooth error at the measured rate, and its singular error as p^(−4λ); a layer shrinks both
+    Orders remove a core's smooth error at the measured rate, and its singular error as a power; a layer shrinks both
     as r^(2λ).
     """
     steps = _ORDERS - order
-    singular = np.minimum(decay / (1 - 1 / order + 1e-9) ** (4 * exponent), 1) ** 3
-    singular = np.maximum(singular, np.clip(0.3 * (order - 3), 0, 0.9))
-    core = singular * (order / _ORDERS) ** (4 * exponent) + (1 - singular) * np.clip(0.8 * decay, *CORE_DECAYS) ** steps
+    singular = np.maximum(np.minimum(decay / SINGULAR_DECAY, 1), np.clip(0.3 * (order - 3), 0, 0.9))
+    smooth = np.clip(0.8 * decay, *CORE_DECAYS) ** steps
+    core = singular * (order / _ORDERS) ** SINGULAR_POWER + (1 - singular) * smooth
     layer = np.minimum(LAYER_ERROR * LAYER_DECAY**order * order ** (4 * exponent), LARGEST_LAYER_ERROR)
     inside = RATIO ** (2 * exponent * _LAYERS[:, None])
     return inside * np.where(steps > MOST_NEW_ORDERS + 0.5, 1e6, core), inside * layer * LAYER_DECAY**steps

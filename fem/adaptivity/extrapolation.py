@@ -63,7 +63,7 @@ def unseen_currents(maxwell: Maxwell, wavenumbers: Array) -> RealArray:
         if is_metal(wall):
             sides = faces.layout.simplices.chords(np.arange(len(faces.cells)))[:, 0]
             areas = np.linalg.norm(np.cross(sides[..., 0], sides[..., 1]), axis=1)
-            heights = abs(np.linalg.det(simplices.chords(faces.cells)[:, 0])) / areas
+            heights = abs(np.linalg.det(simplices.central_jacobians[faces.cells])) / areas
             orders = maxwell.layout.orders[faces.cells]
             depths = [abs(np.imag(1 / wall_weight(wall, k))) for k in wavenumbers]
             np.add.at(factors, faces.cells, np.outer(TRACE_SHARE * (orders + 1) * (orders + 3) / heights, depths))

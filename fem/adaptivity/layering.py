@@ -34,14 +34,11 @@ def _across(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:
     edges = mesh.topology.edges
     joining = edges[found.vertices[edges].all(axis=1)]
     joining = joining[find_rows(found.edges, joining) < 0]
-    spokes = np.vstack([edges, edges[:, ::-1]])
-    spokes = spokes[found.vertices[spokes[:, 0]] & ~found.vertices[spokes[:, 1]]]
-    counts = np.bincount(spokes[:, 0], minlength=len(mesh.points))
-    logarithms = np.bincount(spokes[:, 0], np.log(found.distances(mesh.points, spokes)), len(counts))
-    radii = np.exp(logarithms / np.maximum(counts, 1)) * (counts > 0)
     metal = mesh.triangles[np.isin(mesh.triangle_tags, [tag for tag, wall in domain.walls.items() if is_metal(wall)])]
     on_metal = find_rows(metal[:, local_entities(3, 2)].reshape(-1, 2), joining) >= 0
-    return joining[~on_metal | (found.distances(mesh.points, joining) > THIN * radii[joining].min(axis=1))]
+    return joining[
+        ~on_metal | (found.distances(mesh.points, joining) > THIN * found.reaches(mesh)[joining].min(axis=1))
+    ]
 
 
 def _wide(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:

@@ -1,4 +1,4 @@
-"""Chooses the next pass's orders, layers and splits.
+"""Chooses the next pass's orders, and its sizes or else its layers and splits.
 
 At a given price per unknown, every cell and every singular line takes its own cheapest choice. The price is then set
 so that the predicted bars just meet the goal.
@@ -13,37 +13,54 @@ from fem.adaptivity.estimator import Shares
 from fem.adaptivity.layering import Layering
 from mesh_tools.arrays import IntArray
 
+ERROR_POWER = 1.3  # by which a bar falls with the work, where singular edges set it
+REMESHING_COST = 1.15  # for the meshing itself, and because a new mesh's error is less well predicted
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """With the largest bar that it predicts, and its work over the present pass's."""
+    """With the largest bar that it predicts, and its work over the present pass's. It `remeshes` the solids, or not."""
 
     cells: CellChoice
     cores: CoreChoice
     error: float
     cost: float
+    remeshes: bool
 
 
 class Planner:
     def __init__(self, layering: Layering, orders: IntArray, shares: Shares) -> None:
         self._goals, bars = shares.errors, shares.errors.sum(axis=0)
-        errors = shares.errors @ (bars / bars.max())
-        self._cells = SmoothCells(layering, orders, errors, shares.decay)
+        errors, domain = shares.errors @ (bars / bars.max()), layering.base.domain
+        is_graded = layering.depths.any() or layering.shells.any()
+        self._may_remesh = domain.is_generated and not domain.only_ports and not is_graded
+        self._cells = {
+            remeshes: SmoothCells(layering, orders, errors, shares.decay, may_split=remeshes or not self._may_remesh)
+            for remeshes in {False, self._may_remesh}
+        }
         self._cores = Cores(layering, orders, errors, shares.decay)
         self._work = float(work_per_cell(orders) @ np.where(layering.is_core, CORE_CELLS, 1))
         self._mean_price = errors.sum() / self._work
 
-    def at_price(self, price: float) -> Plan:
-        cells, cores = self._cells.at_price(price), self._cores.at_price(price)
-        return Plan(
-            cells, cores, ((cells.left + cores.left) @ self._goals).max(), (cells.cost + cores.cost) / self._work
-        )
+    def at_price(self, price: float, remeshes: bool) -> Plan:
+        cells = self._cells[remeshes].at_price(price)
+        cores = self._cores.shrunk_at_price(price) if remeshes else self._cores.at_price(price)
+        error = ((cells.left + cores.left) @ self._goals).max()
+        remeshes &= bool(cells.split.any() or (cores.shrinks < 1).any())
+        return Plan(cells, cores, error, (cells.cost + cores.cost) / self._work, remeshes)
+
+    def _search(self, goal: float, growth: float, remeshes: bool) -> Plan:
+        low, high = np.log(self._mean_price) - 30, np.log(self._mean_price) + 8
+        for _ in range(12):
+            plan = self.at_price(np.exp(middle := (low + high) / 2), remeshes)
+            low, high = (middle, high) if plan.error <= goal or plan.cost > growth else (low, middle)
+        plan = self.at_price(np.exp(low), remeshes)
+        return plan if plan.cost <= growth else self.at_price(np.exp(high), remeshes)
 
     def plan(self, goal: float, growth: float) -> Plan:
         """The cheapest plan that is predicted to reach the goal, or the best within `growth` times the work."""
-        low, high = np.log(self._mean_price) - 30, np.log(self._mean_price) + 8
-        for _ in range(16):
-            plan = self.at_price(np.exp(middle := (low + high) / 2))
-            low, high = (middle, high) if plan.error <= goal or plan.cost > growth else (low, middle)
-        plan = self.at_price(np.exp(low))
-        return plan if plan.cost <= growth else self.at_price(np.exp(high))
+
+        def cost_to_goal(plan: Plan) -> float:
+            return plan.cost * max(plan.error / goal, 1) ** (1 / ERROR_POWER) * (REMESHING_COST if plan.remeshes else 1)
+
+        return min((self._search(goal, growth, remeshes) for remeshes in sorted(self._cells)), key=cost_to_goal)

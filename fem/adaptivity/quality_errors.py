@@ -4,43 +4,35 @@ If the elements move k by the factor 1 + ρ, they move Q by −2Q Im ρ. With a 
 the error of that field with the error of its small imaginary part, which the losses drive.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
 
-from fem.adaptivity.estimator import FieldErrors, bar
-from fem.adaptivity.goal_errors import LAYER_DOUBT
+from fem.adaptivity.extrapolation import on_lossy_edges, unseen_currents
 from fem.operators.absorber import in_layers
-from fem.operators.maxwell import Maxwell, wavenumber_slopes
-from fem.operators.walls import LOSSY_KINDS, is_metal, wall_weight
+from fem.operators.maxwell import Maxwell
 from mesh_tools.arrays import Array, ComplexArray, RealArray
 
 AREA_ERROR = 3.0  # of a wall's loss, over the relative error in a length
-TRACE_SHARE = 0.3  # of the most that a polynomial can have on a face (Warburton and Hesthaven)
 # At a lossy edge the loss converges as r^(2λ − 1), not r^(2λ), and one order more shows little of it.
 SHARP_DOUBT = (0.5, 0.67), (1.0, 3.0)  # by λ; measured on fins and corners
+LOSSLESS = 1e-13  # Im k over Re k
 
 
-def _unseen_currents(maxwell: Maxwell, wavenumbers: ComplexArray) -> RealArray:
-    """(cells, modes): the wall loss of a magnetic error, over its energy in the cell."""
-    simplices, factors = maxwell.layout.simplices, np.zeros((len(maxwell.layout.orders), len(wavenumbers)))
-    for wall, faces, _ in maxwell.lossy_walls:
-        if is_metal(wall):
-            sides = faces.layout.simplices.chords(np.arange(len(faces.cells)))[:, 0]
-            areas = np.linalg.norm(np.cross(sides[..., 0], sides[..., 1]), axis=1)
-            heights = abs(np.linalg.det(simplices.chords(faces.cells)[:, 0])) / areas
-            orders = maxwell.layout.orders[faces.cells]
-            depths = [abs(np.imag(1 / wall_weight(wall, k))) for k in wavenumbers]
-            np.add.at(factors, faces.cells, np.outer(TRACE_SHARE * (orders + 1) * (orders + 3) / heights, depths))
-    return factors
+@dataclass(frozen=True, eq=False)
+class QualityErrors:
+    """`causes` (modes) add up to each Q's bar. `cells` (cells, modes) are in proportion to the elements' part."""
+
+    causes: dict[str, RealArray]
+    cells: RealArray
 
 
-def _sharp_doubts(maxwell: Maxwell, exponents: RealArray) -> RealArray:
-    """For each cell; 0 unless it touches a sharp edge of a lossy metal."""
-    tags = [tag for tag in maxwell.wall_tags(LOSSY_KINDS) if is_metal(maxwell.domain.walls[tag])]
-    sharp = maxwell.faces(tags).layout.touched()[: len(exponents)] & (exponents < 1)
-    return (sharp * np.interp(exponents, *SHARP_DOUBT))[maxwell.layout.simplices.cells].max(axis=1)
+def quality_factors(wavenumbers: Array) -> RealArray:
+    """Infinite without loss."""
+    lossy = abs(wavenumbers.imag) > LOSSLESS * wavenumbers.real
+    return np.divide(wavenumbers.real, 2 * wavenumbers.imag, out=np.full(len(wavenumbers), np.inf), where=lossy)
 
 
 def _mixing(
@@ -64,37 +56,30 @@ def _mixing(
 
 
 def quality_errors(
-    estimator: FieldErrors,
+    maxwell: Maxwell,
     exponents: RealArray,
-    wavenumbers: ComplexArray,
-    vectors: Array,
-    errors: Sequence[Array],
-    energies: Sequence[RealArray],
-    bars: RealArray,
-    others: RealArray,
-) -> RealArray:
-    """`exponents` are the vertices' λ, `energies` those of `errors`, and `bars` the frequencies' relative errors.
+    modes: tuple[ComplexArray, Array],
+    parts: Sequence[tuple[ComplexArray, RealArray, RealArray]],
+    causes: Mapping[str, RealArray],
+    couplings: RealArray,
+) -> QualityErrors:
+    """For corrected `modes`: their wavenumbers and fields. `exponents` are the vertices' λ.
 
-    `others` is the relative error in the complex k from the solver and the layers' depth.
+    parts: of the magnetic and the electric error, relative to k, each cell's correction and size (cells, modes), and
+    the share of them that is left (cells).
+    causes: the relative errors in the complex k.
+    couplings: what is left of the errors' products (modes, modes).
     """
-    maxwell, layer = estimator.maxwell, in_layers(estimator.maxwell)
-    slopes = wavenumber_slopes(maxwell, wavenumbers, vectors)
-    magnetic, electric = (
-        norm.form.cell_squares(part) * estimator.factors[:, None] / slopes
-        for norm, part in zip(estimator.norms, errors, strict=True)
-    )
-    electric = electric * np.exp(-1j * np.angle(maxwell.permittivity.trace(axis1=1, axis2=2)))[:, None]
-    sizes = [part / abs(slopes) for part in energies]
-    walls = (sizes[0] * _unseen_currents(maxwell, wavenumbers)).sum(axis=0)
-    parts = abs(magnetic.imag) + abs(electric.imag)
-    inside = bar((magnetic - electric)[~layer].imag.sum(axis=0), parts[~layer].sum(axis=0))
-    walls += _sharp_doubts(maxwell, exponents) @ parts
-
-    scale = np.sqrt(abs(np.outer(slopes, slopes)))
-    first, second = (norm.grams(part)[0] / scale for norm, part in zip(estimator.norms, errors, strict=True))
-    mixing = _mixing(maxwell, wavenumbers, vectors, bars, bar(first - second, abs(first) + abs(second)))
-    layers = LAYER_DOUBT * (sizes[0] + sizes[1])[layer].sum(axis=0)
-    turn = inside + walls + layers + others + mixing / abs(wavenumbers)
-    with np.errstate(divide="ignore"):
-        ratio = abs(wavenumbers) ** 2 / abs(wavenumbers.real * wavenumbers.imag)
-    return ratio * turn + AREA_ERROR * maxwell.domain.geometry_error
+    (wavenumbers, vectors), layer = modes, in_layers(maxwell)[:, None]
+    sharp = (on_lossy_edges(maxwell, exponents) * np.interp(exponents, *SHARP_DOUBT))[maxwell.layout.simplices.cells]
+    cells = parts[0][1] * unseen_currents(maxwell, wavenumbers)
+    for corrections, sizes, doubts in parts:
+        cells += np.where(layer, doubts[:, None] * sizes, (doubts + sharp.max(axis=1))[:, None] * abs(corrections.imag))
+    mixing = _mixing(maxwell, wavenumbers, vectors, np.sum(list(causes.values()), axis=0), couplings) / abs(wavenumbers)
+    anywhere = sum(doubts[:, None] * sizes for _, sizes, doubts in parts)
+    cells += mixing * anywhere / (np.sum(anywhere, axis=0) + 1e-300)
+    # A real field means one loss tangent throughout, which gives Q whatever the iteration leaves.
+    turns = {**causes, "elements": cells.sum(axis=0), "solver": causes["solver"] * np.iscomplexobj(vectors) + 1e-15}
+    ratio = 2 * abs(np.nan_to_num(quality_factors(wavenumbers), posinf=0)) * abs(wavenumbers / wavenumbers.real) ** 2
+    found = {cause: ratio * turn for cause, turn in turns.items()}
+    return QualityErrors(found | {"geometry": AREA_ERROR * causes["geometry"] * (ratio > 0)}, cells)

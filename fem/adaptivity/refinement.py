@@ -49,7 +49,7 @@ def starting_adaptation(base: Base, order: int, earlier: Adaptation | None = Non
     from scipy.spatial import KDTree
 
     old = earlier.layering
-    layering = _regraded(base, _nearest_singular(old.base, base), old.depths, old.shells)
+    layering = _regraded(base, nearest_singular(old.base, base), old.depths, old.shells)
     size = np.linalg.norm(np.ptp(layering.mesh.points, axis=0))
 
     def places(graded: Layering) -> RealArray:
@@ -57,7 +57,7 @@ def starting_adaptation(base: Base, order: int, earlier: Adaptation | None = Non
         return np.column_stack([graded.mesh.points[graded.mesh.cells].mean(axis=1), size * graded.cell_levels])
 
     nearest = KDTree(places(earlier.layering)).query(places(layering))[1]
-    return _with_ports_matched(layering, _around_cores(layering, earlier.orders[nearest]))
+    return harmonised(layering, earlier.orders[nearest])
 
 
 def first_adaptation(base: Base, tolerance: float) -> Adaptation:
@@ -72,7 +72,7 @@ def first_adaptation(base: Base, tolerance: float) -> Adaptation:
     errors = [(factorial(p) / factorial(2 * p)) ** 2 / (4 * p + 2) * phases ** (2 * p) for p in trials]
     orders = 2 + (np.array(errors[:-1]) > FIRST_DISPERSION * np.sqrt(tolerance)).sum(axis=0)
     orders = np.where(np.isin(layering.mesh.cell_tags, domain.layer_tags), 2, np.maximum(orders, 2 + layering.is_core))
-    return _with_ports_matched(layering, _around_cores(layering, orders))
+    return harmonised(layering, orders)
 
 
 def cells_holding(old: Mesh, new: Mesh) -> IntArray:
@@ -86,9 +86,11 @@ def cells_holding(old: Mesh, new: Mesh) -> IntArray:
     return found
 
 
-def _tidied(mesh: Mesh, new_from: int) -> Mesh:
-    """Optimise the cells around the points from `new_from` on, if splitting has left poor ones."""
-    touched = (mesh.cells >= new_from).any(axis=1)
+def _bisected(coarse: Mesh, marked: BoolArray) -> Mesh:
+    """Optimised where splitting has left poor cells. Those that were stretched on purpose stay as they come."""
+    mesh, parents = (fine := bisect(coarse, marked)).mesh, fine.parents
+    touched = (mesh.cells >= len(coarse.points)).any(axis=1)
+    touched &= (radius_ratios(coarse.points[coarse.cells]) >= POOR_QUALITY / 2)[parents]
     if radius_ratios(mesh.points[mesh.cells[touched]]).min(initial=1) >= POOR_QUALITY:
         return mesh
     from mesh_tools.improvement import improve
@@ -96,7 +98,7 @@ def _tidied(mesh: Mesh, new_from: int) -> Mesh:
     return improve(mesh, effort="fast", frozen_cells=~touched, frozen_tags=np.unique(mesh.triangle_tags).tolist())
 
 
-def _nearest_singular(old: Base, new: Base) -> IntArray:
+def nearest_singular(old: Base, new: Base) -> IntArray:
     """For each new singular vertex, the nearest old one; −1 for other vertices."""
     nearest = np.full(len(new.domain.mesh.points), -1)
     before, after = np.flatnonzero(old.singularities.vertices), new.singularities.vertices
@@ -119,8 +121,7 @@ def _regraded(base: Base, nearest: IntArray, depths: IntArray, shells: IntArray)
 
 
 def _split(base: Base, marked: BoolArray) -> Base:
-    mesh = base.domain.mesh
-    return Base.of(replace(base.domain, mesh=_tidied(bisect(mesh, marked).mesh, len(mesh.points))))
+    return Base.of(replace(base.domain, mesh=_bisected(base.domain.mesh, marked)))
 
 
 def _with_ports_matched(layering: Layering, orders: IntArray) -> Adaptation:
@@ -146,11 +147,16 @@ def _around_cores(layering: Layering, orders: IntArray) -> IntArray:
     return orders
 
 
+def harmonised(layering: Layering, orders: IntArray) -> Adaptation:
+    """With the orders raised where they would hold a core or a port down."""
+    return _with_ports_matched(layering, _around_cores(layering, orders))
+
+
 def refined(layering: Layering, plan: Plan) -> Adaptation:
     fine, old_depths, layer_orders = layering, layering.depths, plan.cores.orders
     if plan.cells.split.any():
         base = _split(layering.base, np.bincount(layering.parents, plan.cells.split) > 0)
-        nearest = _nearest_singular(layering.base, base)
+        nearest = nearest_singular(layering.base, base)
         fine = _regraded(base, nearest, plan.cores.depths, plan.cores.shells)
         old_depths, layer_orders = _carried(old_depths, nearest), _carried(layer_orders, nearest)
     elif (plan.cores.depths != layering.depths).any() or (plan.cores.shells != layering.shells).any():
@@ -163,4 +169,4 @@ def refined(layering: Layering, plan: Plan) -> Adaptation:
     orders = np.where(
         (layering.is_core[sources] | fine.is_core) & (from_core > 0), from_core, plan.cells.orders[sources]
     )
-    return _with_ports_matched(fine, _around_cores(fine, orders))
+    return harmonised(fine, orders)

@@ -14,6 +14,7 @@ from fem.meshing.domain import Domain
 from fem.operators.walls import is_metal
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.measures import unit
+from mesh_tools.mesh import Mesh
 from mesh_tools.topology import Topology, find_rows, local_entities, vertex_classes
 
 WEAKEST = 0.9  # raising the order copes with a larger λ
@@ -37,6 +38,14 @@ class Singularities:
     def lines(self) -> IntArray:
         """A number for each vertex, shared along each connected set of singular edges."""
         return vertex_classes(len(self.exponents), self.edges)
+
+    def reaches(self, mesh: Mesh) -> RealArray:
+        """How far each singular vertex's cells reach from its lines, as a geometric mean; 0 for other vertices."""
+        spokes = np.vstack([mesh.topology.edges, mesh.topology.edges[:, ::-1]])
+        spokes = spokes[self.vertices[spokes[:, 0]] & ~self.vertices[spokes[:, 1]]]
+        counts = np.bincount(spokes[:, 0], minlength=len(mesh.points))
+        logarithms = np.bincount(spokes[:, 0], np.log(self.distances(mesh.points, spokes)), len(counts))
+        return np.exp(logarithms / np.maximum(counts, 1)) * (counts > 0)
 
     def distances(self, points: RealArray, spokes: IntArray) -> RealArray:
         """For pairs (k, 2) of a singular vertex and another: how far that lies from the lines that leave the first."""

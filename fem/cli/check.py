@@ -6,7 +6,6 @@ import logging
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from fem.model import Case
 from fem.parallel import team
@@ -14,6 +13,7 @@ from fem.results.description import describe
 from fem.results.storage import FORMAT
 from fem.results.tables import Table
 from fem.results.units import format_bytes
+from fem.solvers.memory import available_memory
 from fem.studies import forecast, starting_domain
 
 _logger = logging.getLogger("tetwave")
@@ -22,7 +22,7 @@ _logger = logging.getLogger("tetwave")
 def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
     """Meshes the case, draws it into check.png beside any earlier results, and prints the first pass's size."""
     domain = starting_domain(case)
-    first = forecast(case, domain)
+    first = forecast(case)
     picture = None if arguments.no_report else folder / "check.png"
 
     def draw() -> None:
@@ -32,7 +32,7 @@ def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
 
     if picture is not None:
         team().on_first(draw)
-    free = psutil.virtual_memory().available
+    free = available_memory()
     if first.memory_bytes > free:
         _logger.warning("The first pass needs more memory than the %s that is free here.", format_bytes(free))
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from fem.elements.reference import Reference
 from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
-from mesh_tools.geometry import signed_volumes
 from mesh_tools.lagrange import lattice, shape_gradients, shape_values
 from mesh_tools.mesh import Curvature, Mesh
 from mesh_tools.topology import local_entities
@@ -79,7 +78,15 @@ class Simplices:
         """−1 for a tetrahedron that its ascending numbering turns inside out, and 1 for any other simplex."""
         if self.dimension < 3:
             return np.ones(len(self.cells))
-        return np.sign(signed_volumes(self.points[self.cells]))
+        return np.sign(np.linalg.det(self.central_jacobians))
+
+    @cached_property
+    def central_jacobians(self) -> RealArray:
+        """(cells, 3, dimension). The corners of a thin cell along a curve may lie in a plane, or even inside out."""
+        found, curved = self.chords(np.arange(len(self.cells)))[:, 0], np.flatnonzero(self.is_curved)
+        if len(curved):
+            found[curved] = self.jacobians(curved, np.full((1, self.dimension + 1), 1 / (self.dimension + 1)))[:, 0]
+        return found
 
     def _displaced(self, cells: IntArray) -> ComplexArray | None:
         if self.displacement is None or not (shifts := self.displacement[self.cells[cells]]).any():

@@ -20,6 +20,7 @@ from fem.model import Model
 from mesh_tools.cracking import crack
 from mesh_tools.geometry import edge_lengths
 from mesh_tools.mesh import Mesh
+from mesh_tools.metric import NO_SOURCES, Sources
 from mesh_tools.subdivision import split_edges
 
 
@@ -33,6 +34,7 @@ def build_domain(
     layer_strength: float = 1.0,
     sector: Sector = WHOLE,
     purpose: settings.Purpose = settings.GENERAL,
+    finer: Sources = NO_SOURCES,
 ) -> Domain:
     """Mesh the model coarsely, or read its mesh, and place its walls, ports and absorbing layers.
 
@@ -41,10 +43,11 @@ def build_domain(
     fixed: whether the mesh will be solved on as it is. If not, a file's cells are split to about a wavelength.
     layer_strength: multiplies the complex depth of the automatic layers.
     sector: the part of a model of solids to mesh.
+    finer: further sizes for it, in metres.
     """
     frequency, geometry_error = band and band[1], 0.0
     if model.mesh.file is None:
-        layout, geometry_error = generate(model, frequency, tolerance, select, sector, purpose)
+        layout, geometry_error = generate(model, frequency, tolerance, select, sector, purpose, finer)
         roles = assign_roles(layout, model, select)
     else:
         from fem.meshing.imported import import_layout, mesh_bulks, warn_if_unfused
@@ -60,7 +63,9 @@ def build_domain(
     roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
     domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
     domain = replace(domain, port_sheets=roles.port_sheets, warnings=(*layout.warnings, *shorted_ports(roles, model)))
-    domain = replace(domain, planes=sector.planes, wavenumber=2 * np.pi * (frequency or 0) / C0)
+    domain = replace(
+        domain, planes=sector.planes, is_generated=model.mesh.file is None, wavenumber=2 * np.pi * (frequency or 0) / C0
+    )
     for warning in domain.warnings:
         logging.getLogger("tetwave").warning("%s", warning)
     if roles.openings:

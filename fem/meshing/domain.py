@@ -81,6 +81,7 @@ class Domain:
     planes, plane_tags: the mirror planes above which the mesh lies, and the triangle tags of the walls on each. A port
         beyond them has no tags.
     wavenumber: in vacuum, at the highest frequency that the mesh was sized for; 0 if there is none.
+    is_generated: whether it comes from solids, and so can be meshed anew.
     """
 
     mesh: Mesh
@@ -103,6 +104,7 @@ class Domain:
     planes: tuple[MirrorPlane, ...] = ()
     plane_tags: tuple[tuple[int, ...], ...] = ()
     wavenumber: float = 0.0
+    is_generated: bool = False
 
     @property
     def extents(self) -> RealArray:

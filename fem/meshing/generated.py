@@ -17,6 +17,7 @@ from mesh_tools.errors import InputError
 from mesh_tools.generation import OPTIONS, MeshingError
 from mesh_tools.gmsh_session import gmsh_session
 from mesh_tools.mesher import Plan, mesh_cad
+from mesh_tools.metric import Sources
 
 _UNLIMITED = 2.0  # a size larger than the scaled model
 
@@ -33,6 +34,7 @@ def generate(
     select: Sequence[Selection],
     sector: Sector,
     purpose: settings.Purpose,
+    finer: Sources,
 ) -> tuple[Layout, float]:
     """The layout, sized for frequencies up to this one, and its geometry error."""
     # The matrix products here are too small to share out among threads.
@@ -50,6 +52,7 @@ def generate(
             least_jacobian=settings.LEAST_JACOBIAN,
             conditions=lambda mesh: assign_roles(assembly.layout(mesh), model, select).conditions(),
             contrast=assembly.contrast,
+            finer=finer.scaled(1 / assembly.length),
         )
         try:
             curved = mesh_cad(gmsh, plan)

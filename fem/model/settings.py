@@ -23,6 +23,7 @@ class Accuracy(Table):
     kind: Annotated[Literal["first", "second"], one_of("first", "second"), "the Nédélec kind"] = "first"
     max_seconds: Annotated[float | None, _SECONDS, "end within about this time, with the best pass"] = None
     frequency_tolerance: Annotated[float, real(0, 0.1), "the relative shift in frequency that a sweep may keep"] = 0.0
+    q_tolerance: Annotated[float | None, real(limits.TOLERANCES[0], 1e3), "of each Q, if not the tolerance"] = None
 
 
 @dataclass(frozen=True, init=False)

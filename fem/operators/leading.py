@@ -1,7 +1,7 @@
 """The positive form with which the next level measures errors.
 
 In each cell, a level's functions count only with the energy that the levels below cannot take up: the Schur complement
-of the straight cell's matrix, with the coefficient's magnitude. It does not depend on the choice of basis, nor does it
+of its matrix, taken as straight, with the coefficient's magnitude. It does not depend on the choice of basis, nor does it
 stiffen on stretched cells as the functions' own energy does.
 """
 
@@ -49,7 +49,7 @@ class LeadingForm(Form):
 
     def _metric(self, cells: IntArray, quantity: Quantity, coefficients: Array) -> RealArray:
         simplices, coefficient = self.layout.simplices, coefficients[cells]
-        frames, measure = piola(simplices.stretched(cells, simplices.chords(cells))[:, 0], quantity)
+        frames, measure = piola(simplices.stretched(cells, simplices.central_jacobians[cells, None])[:, 0], quantity)
         magnitude = coefficient.real + abs(coefficient.imag) * np.eye(coefficient.shape[-1])
         metric = (frames.conj().swapaxes(1, 2) @ magnitude @ frames).real * abs(measure)[:, None, None]
         if simplices.hubs[cells[0]] and metric.shape[1] == 3:

@@ -154,7 +154,7 @@ class Maxwell:
     @cached_property
     def mode_density(self) -> float:
         """There are about this many resonances below k, times k³ (Weyl's law)."""
-        volumes = abs(np.linalg.det(self.layout.simplices.chords(np.arange(len(self.layout.orders)))[:, 0])) / 6
+        volumes = abs(np.linalg.det(self.layout.simplices.central_jacobians)) / 6
         indices = np.sqrt(abs(np.linalg.det(self.permittivity) / np.linalg.det(self.reluctivity)))
         return float(volumes @ indices) / (3 * np.pi**2)
 

@@ -61,6 +61,7 @@ class Run:
     stopped: why the loop ended short of the tolerance, if it did.
     mesh: of the final solve, in metres; not stored with the result.
     adaptation: its layers and orders, for a later study's `start_from`; not stored either.
+    mirrors: the axes normal to the mirror planes that were found. The sizes are then those of the part that was solved.
     """
 
     converged: bool | None
@@ -74,3 +75,4 @@ class Run:
     stopped: str | None = None
     mesh: Mesh | None = field(default=None, repr=False, compare=False)
     adaptation: Any = field(default=None, repr=False, compare=False)
+    mirrors: tuple[str, ...] = ()

@@ -139,6 +139,7 @@ def _encode_run(run: Run) -> dict[str, Any]:
         "error_budget": {cause: _bounded(share) for cause, share in run.error_budget.items()},
         "warnings": list(run.warnings),
         "stopped": run.stopped,
+        "mirrors": list(run.mirrors),
     }
 
 
@@ -166,5 +167,6 @@ def _decode_study(kind: type[Result], study: Mapping[str, Any]) -> Result:
         solver=SolverReport(**{key: stored["solver"][key] for key in ("backend", "ranks", "iterations", "bandwidth")}),
         passes=tuple(Pass(p["tetrahedra"], p["unknowns"], p["error"], p["seconds"]) for p in stored["passes"]),
         warnings=tuple(stored["warnings"]),
+        mirrors=tuple(stored.get("mirrors", ())),
     )
     return kind(run=run, **values)

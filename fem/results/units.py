@@ -44,3 +44,9 @@ def format_bytes(count: float) -> str:
 def printable(text: str) -> str:
     """A user's text on one line, with no character that a terminal or a file format would act on."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def format_seconds(seconds: float) -> str:
+    """Roughly, in the unit that suits."""
+    unit, size = next((u, size) for u, size in (("h", 3600), ("min", 60), ("s", 1)) if seconds >= 2 * size or size == 1)
+    return f"{max(float(f'{seconds / size:.2g}'), 1):.0f} {unit}"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any
@@ -15,6 +15,7 @@ from fem.operators.system import System
 from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
 from fem.solvers.memory import require_memory, solver_memory
+from fem.stopping import stop_if_due
 from fem.threads import thread_count
 from mesh_tools.arrays import Array
 
@@ -61,11 +62,14 @@ def _threads() -> int:
 
 
 def _factorise(analysis: rslab.LdltSymbolic, values: Array) -> rslab.Ldlt:
-    """On a thread of its own, so that Ctrl-C need not wait for it."""
+    """On a thread of its own, so that neither Ctrl-C nor a limit need wait for it."""
     stop = rslab.Interrupt()
     with ThreadPoolExecutor(1) as worker:
         try:
-            return worker.submit(analysis.factor, values, interrupt=stop).result()
+            work = worker.submit(analysis.factor, values, interrupt=stop)
+            while not wait([work], timeout=0.05).done:
+                stop_if_due()
+            return work.result()
         finally:
             stop.cancel()
 

@@ -1,6 +1,9 @@
 """How much memory a solve will take, and how much it may. docs/back-ends.md has the measurements."""
 
+import gc
 import os
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ GIGABYTE = 1e9
 NEGLIGIBLE = 2e7  # bytes that are not worth asking the system about
 PROGRAM = 2e8  # bytes of the interpreter and its libraries
 VECTORS = 1500  # bytes per unknown of the numbering and a study's basis, which every rank holds
+ADDRESSED = 0.6  # of the address space that a solve reserves, the share that it fills
 SMALLER = "Loosen accuracy.tolerance, or set accuracy.max_unknowns"
 CURE = f'{SMALLER}, or set solver.backend = "krylov", or run on more machines.'
 
@@ -40,16 +44,48 @@ def _container_limit() -> float:
     return min((float(limit) for limit in limits if limit.isdigit()), default=np.inf)
 
 
-def available_memory() -> float:
-    """Bytes that each rank can still take: its share of what its machine and container have free.
+def used_memory() -> float:
+    """Bytes that this process holds."""
+    import psutil
 
-    TETWAVE_MEMORY_GB sets a lower limit on each process. All ranks must call this together, and get one answer.
+    return float(psutil.Process().memory_info().rss)
+
+
+def _address_space() -> float:
+    """What `ulimit -v` leaves. Beyond it, compiled libraries abort the process."""
+    import psutil
+
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else -1
+    return np.inf if limit < 0 else ADDRESSED * (limit - process.memory_info().vms)
+
+
+def release_freed_memory() -> None:
+    """If memory is getting short, give the system back what the allocator keeps for reuse."""
+    if sys.platform == "linux" and own_available_memory() < 3 * used_memory():
+        import ctypes
+
+        gc.collect()
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def own_available_memory() -> float:
+    """Bytes that this process can still take: its share of what its machine and container have free.
+
+    TETWAVE_MEMORY_GB sets a lower limit on each process.
     """
     import psutil
 
-    sharing, used = local_ranks(), psutil.Process().memory_info().rss
-    free = min(psutil.virtual_memory().available / sharing, min(_container_limit() / sharing, _stated_limit()) - used)
-    return float(free if team().size == 1 else min(team().communicator.allgather(free)))
+    sharing = local_ranks()
+    limit = min(_container_limit() / sharing, _stated_limit())
+    return float(min(psutil.virtual_memory().available / sharing, limit - used_memory(), _address_space()))
+
+
+def available_memory() -> float:
+    """The least that any rank can take. All ranks must call this together, and get one answer."""
+    free = own_available_memory()
+    return free if team().size == 1 else min(team().communicator.allgather(free))
 
 
 def fits(needed: float) -> bool:
@@ -58,7 +94,10 @@ def fits(needed: float) -> bool:
 
 
 def require_memory(needed: float, unknowns: int, cure: str = CURE) -> None:
-    if needed > NEGLIGIBLE and needed > (free := available_memory()):
+    if fits(needed):
+        return
+    release_freed_memory()
+    if needed > (free := available_memory()):
         each = " on each rank" if team().size > 1 else ""
         raise TooLargeError(
             f"{unknowns:,} unknowns need about {needed / GIGABYTE:.3g} GB more memory{each}, "

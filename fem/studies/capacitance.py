@@ -29,6 +29,7 @@ from mesh_tools.arrays import IntArray, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.geometry import edge_lengths
 from mesh_tools.lagrange import lattice
+from mesh_tools.metric import NO_SOURCES, Sources
 from mesh_tools.topology import vertex_classes
 
 Conductors: TypeAlias = str | Sequence[str | Sequence[str]]
@@ -87,8 +88,10 @@ class Electrostatics:
         self.names = tuple(" + ".join(words) for _, words in self.select)
         self.open_walls: list[int] = []
 
-    def mesh(self, tolerance: float, fixed: bool) -> Domain:
-        domain = build_domain(self.model, band=(0, 0), tolerance=tolerance, select=self.select, fixed=fixed)
+    def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
+        domain = build_domain(
+            self.model, band=(0, 0), tolerance=tolerance, select=self.select, fixed=fixed, finer=finer
+        )
         self.open_walls = _open_walls(domain)
         walls = {
             tag: Wall("pec" if wall.kind in CONDUCTING and tag not in domain.layer_back else "pmc")

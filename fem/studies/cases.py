@@ -1,10 +1,9 @@
 """Runs, meshes and sizes the studies of a case."""
 
+import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from fem.adaptivity.layering import Base, Layering
 from fem.meshing import Domain, build_domain
@@ -12,16 +11,16 @@ from fem.model import Case, Model
 from fem.results.result import Result
 from fem.solvers.automatic import suited_backend
 from fem.solvers.memory import predicted_memory
-from fem.solvers.selection import choose_backend
 from fem.studies.capacitance import Electrostatics
 from fem.studies.eigenmodes import Resonances
 from fem.studies.farfield import Antenna
 from fem.studies.line import Line
-from fem.studies.loop import Study, discretise, run_study, starting_order
+from fem.studies.loop import Loop, Study, run_study
 from fem.studies.options import Settings
 from fem.studies.scattering import Echo
 from fem.studies.sweep import Driven
 
+LEAST_SECONDS = 1e-3
 STUDIES: dict[str, Callable[[Model, Any], Study[Result]]] = {
     "eigenmodes": Resonances,
     "line": Line,
@@ -46,10 +45,14 @@ def _studies(case: Case) -> dict[str, Study[Result]]:
     return {key: make(case.model, table) for key, make in STUDIES.items() if (table := getattr(case, key))}
 
 
-def run_studies(case: Case) -> Iterator[tuple[str, Result]]:
-    """Each study's key and result, one at a time."""
-    for key, study in _studies(case).items():
-        yield key, run_study(study, Settings(case.accuracy, case.solver))
+def run_studies(case: Case, before_risk: Callable[[Result], None] | None = None) -> Iterator[tuple[str, Result]]:
+    """Each study's key and result, one at a time. Each takes an equal share of what is left of `max_seconds`."""
+    studies, accuracy, started = _studies(case), case.accuracy, time.perf_counter()
+    for done, (key, study) in enumerate(studies.items()):
+        if case.accuracy.max_seconds:
+            left = case.accuracy.max_seconds - (time.perf_counter() - started)
+            accuracy = replace(accuracy, max_seconds=max(left / (len(studies) - done), LEAST_SECONDS))
+        yield key, run_study(study, Settings(accuracy, case.solver, before_risk=before_risk))
 
 
 def _largest(case: Case) -> Study[Result] | None:
@@ -59,7 +62,8 @@ def _largest(case: Case) -> Study[Result] | None:
 
 
 def starting_domain(case: Case, *, graded: bool = False) -> Domain:
-    """The mesh that the case starts from. If `graded`, with a layer around each singular edge."""
+    """The mesh that the whole of the case starts from. If `graded`, with a layer around each singular edge."""
+    case = replace(case, model=replace(case.model, mesh=replace(case.model.mesh, mirrors=False)))
     study, tolerance, fixed = _largest(case), case.accuracy.tolerance, not case.accuracy.adapt
     domain = study.mesh(tolerance, fixed) if study else build_domain(case.model, band=None, tolerance=tolerance)
     if fixed or not graded:
@@ -68,14 +72,13 @@ def starting_domain(case: Case, *, graded: bool = False) -> Domain:
     return Layering.of(base, base.singularities.vertices.astype(int)).domain
 
 
-def forecast(case: Case, domain: Domain) -> Forecast:
-    if case.accuracy.adapt:
-        domain = Base.of(domain).domain
-    backend = choose_backend(case.solver.backend, case.solver.petsc_options)
-    orders = np.full(len(domain.mesh.cells), starting_order(domain, Settings(case.accuracy, case.solver)))
-    maxwell = discretise(domain, orders, backend, not case.accuracy.adapt and case.accuracy.kind == "second")
+def forecast(case: Case) -> Forecast:
+    """Of a case that has a study."""
     study = _largest(case)
-    unknowns = study.unknowns(maxwell) if study else maxwell.space.size
+    assert study
+    maxwell = Loop(study, Settings(replace(case.accuracy, max_unknowns=None), case.solver)).first_pass()[0]
+    # Symmetry classes are solved one after another.
+    unknowns, at_once = study.unknowns(maxwell), min(study.unknowns(maxwell), maxwell.space.size)
     is_complex, name = not maxwell.is_lossless, case.solver.backend
-    name = suited_backend(unknowns, is_complex) if name == "auto" else name
-    return Forecast(len(orders), unknowns, predicted_memory(unknowns, is_complex, name), name)
+    name = suited_backend(at_once, is_complex) if name == "auto" else name
+    return Forecast(len(maxwell.layout.orders), unknowns, predicted_memory(at_once, is_complex, name), name)

@@ -20,6 +20,7 @@ from fem.solvers.guide_modes import Guide
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from mesh_tools.arrays import RealArray
+from mesh_tools.metric import NO_SOURCES, Sources
 
 KEY = "line.on"
 HYBRID_MARGIN = 1.25  # the estimate leaves out the coupling of its three parts, which matters for hybrid modes
@@ -38,9 +39,11 @@ class Line:
     def __init__(self, model: Model, asked: LineStudy) -> None:
         self.model, self.asked, self.frequencies = model, asked, np.array(asked.frequencies)
 
-    def mesh(self, tolerance: float, fixed: bool) -> Domain:
+    def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
         band = (self.frequencies.max(),) * 2  # the lowest would only deepen absorbing layers, which the face is not in
-        domain = build_domain(self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed)
+        domain = build_domain(
+            self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed, finer=finer
+        )
         face = domain.selections[0]
         walls = {tag: wall for tag, wall in domain.walls.items() if tag not in face}
         return replace(domain, walls=walls, ports=(face,), only_ports=True, wave_ports=())

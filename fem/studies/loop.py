@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -11,25 +12,36 @@ import numpy as np
 from fem.adaptivity.absorber_errors import strengthened, strengthening
 from fem.adaptivity.estimator import Shares
 from fem.adaptivity.layering import Base, Layering
-from fem.adaptivity.planner import Planner
+from fem.adaptivity.planner import ERROR_POWER, Plan, Planner
 from fem.adaptivity.refinement import Adaptation, first_adaptation, refined, starting_adaptation
+from fem.adaptivity.remeshing import finer_sizes, remeshed
 from fem.meshing.domain import Domain
 from fem.operators.maxwell import Maxwell
 from fem.parallel import team
 from fem.results.run import Pass, Run
 from fem.solvers.backend import Backend
+from fem.solvers.memory import release_freed_memory
 from fem.solvers.selection import choose_backend, own_cells
+from fem.stopping import OutOfTime, Terminated, guarded
 from fem.studies.options import Settings
+from fem.studies.resources import Resources
 from mesh_tools.arrays import IntArray, RealArray
 from mesh_tools.errors import InputError
+from mesh_tools.metric import NO_SOURCES, Sources
+from mesh_tools.mirroring import unfolded
 
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
 
-AIM = 0.65  # of the tolerance: a pass that just misses costs another
+AIM = 0.7  # of the tolerance: a pass that just misses costs another
 LARGEST_STEP = 200.0  # the most by which one plan is trusted to cut the error
 LARGEST_GROWTH = 7.0  # of the work, in one pass
-ABSORBER_SHARE = 0.2  # of the tolerance; above it, the layers are made deeper
+MEANINGLESS, CAUTIOUS_GROWTH = 0.5, 3.0  # above such a bar, it says where the error is, but not how large
+LEAST_GROWTH = 1.2  # worth a pass that cannot reach the tolerance
+SMALL = 50_000  # unknowns, up to which any growth is cheap
+TIME_SHARE = 0.75  # of the time that is left, which a pass is planned to take
+SECONDS_PER_UNKNOWN = 6e-5  # of a first pass, before any is measured
+ABSORBER_SHARE = 0.25  # of the tolerance; above it, the layers are made deeper
 TIGHT = 5e-4  # a tolerance below which the field's detail around corners matters
 MOST_PASSES = 30
 PATIENCE = 4  # passes without a better bar
@@ -46,6 +58,7 @@ class Step:
     tolerance: float
     layering: Layering | None
     frequency_tolerance: float = 0.0
+    q_tolerance: float | None = None
 
     @property
     def accuracy(self) -> float:
@@ -55,13 +68,15 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Outcome(Generic[R_co]):
-    """One pass's answer.
+    """One pass's answer. It outlives the pass, so it should hold no operator.
 
     result: makes the study's result, given the account of the run.
     bars: every error bar, all causes together.
     budget: the largest share of each cause.
     shares: of the causes that refinement cures.
     adjusted: the study has changed its own settings to cure another cause, so a further pass helps in any case.
+    summary: its leading numbers.
+    hint: what else than the tolerance a user could loosen, if that would help.
     """
 
     result: Callable[[Run], R_co]
@@ -71,6 +86,7 @@ class Outcome(Generic[R_co]):
     warnings: tuple[str, ...] = ()
     adjusted: bool = False
     summary: str = ""
+    hint: str = ""
 
     @property
     def error(self) -> float:
@@ -80,8 +96,8 @@ class Outcome(Generic[R_co]):
 class Study(Protocol[R_co]):
     name: str
 
-    def mesh(self, tolerance: float, fixed: bool) -> Domain:
-        """The starting domain."""
+    def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
+        """The starting domain, with further sizes if it is meshed from solids."""
 
     def unknowns(self, maxwell: Maxwell) -> int:
         """The size of the problem that it solves."""
@@ -97,166 +113,199 @@ def discretise(domain: Domain, orders: IntArray, backend: Backend, second_kind: 
     return Maxwell(domain, orders, second_kind=second_kind, split=backend.splits_gradients, owns=owns, team=team())
 
 
-def starting_order(domain: Domain, settings: Settings) -> int:
-    """A first pass should be cheap, but good enough to plan from."""
-    if settings.accuracy.order or not settings.accuracy.adapt:
-        return settings.accuracy.order or DEFAULT_FIXED_ORDER
-    return 3
+@dataclass(frozen=True, eq=False)
+class _Best(Generic[R]):
+    outcome: Outcome[R]
+    step: Pass
+    domain: Domain
+    adaptation: Adaptation | None
 
 
-class _Loop(Generic[R]):
+class Loop(Generic[R]):
     def __init__(self, study: Study[R], settings: Settings) -> None:
         self.study, self.settings, self.tolerance = study, settings, settings.accuracy.tolerance
         self.backend = choose_backend(settings.solver.backend, settings.solver.petsc_options)
         self.limit = settings.accuracy.max_unknowns or np.inf
+        self.resources = Resources(settings.accuracy.max_seconds)
         self.passes: list[Pass] = []
-        self.layer_strength = 1.0
-        self.best: tuple[Outcome[R], Pass, Maxwell, Adaptation | None] | None = None
+        self.layer_strength, self.finer = 1.0, NO_SOURCES
+        self.best: _Best[R] | None = None
         self.meshing_tolerance, self.clock = self.tolerance, time.perf_counter()
 
     def solve(self, maxwell: Maxwell, adaptation: Adaptation | None) -> Outcome[R]:
-        cells, unknowns = len(maxwell.domain.mesh.cells), self.study.unknowns(maxwell)
-        label = f"{self.study.name}, pass {len(self.passes) + 1}"
+        cells, unknowns, accuracy = len(maxwell.domain.mesh.cells), self.study.unknowns(maxwell), self.settings.accuracy
+        label, layering = f"{self.study.name}, pass {len(self.passes) + 1}", adaptation and adaptation.layering
         _logger.info("%s: solving for %s unknowns on %s cells", label, f"{unknowns:,}", f"{cells:,}")
+        solving = time.perf_counter()
         outcome = self.study.solve(
-            Step(
-                maxwell,
-                self.backend,
-                self.tolerance,
-                adaptation.layering if adaptation else None,
-                self.settings.accuracy.frequency_tolerance,
-            )
+            Step(maxwell, self.backend, self.tolerance, layering, accuracy.frequency_tolerance, accuracy.q_tolerance)
         )
         started, self.clock = self.clock, time.perf_counter()
-        self.passes.append(Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started))
+        step = Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started)
+        if self.best is None or outcome.error < self.best.outcome.error:
+            self.best = _Best(outcome, step, maxwell.domain, adaptation)
+        self.passes.append(step)
+        self.resources.record(self.clock - solving)
         if adaptation:
-            _logger.info("%s: error %.2g, wanted %.2g", label, outcome.error, self.tolerance)
-            _logger.info(
-                "   %s %s %s",
-                np.bincount(adaptation.orders),
-                np.bincount(adaptation.layering.depths),
-                {cause: f"{share:.1e}" for cause, share in (outcome.budget or {}).items()},
-            )  # TMP
+            numbers = f"; {outcome.summary}" if outcome.summary else ""
+            _logger.info("%s: error %.2g, wanted %.2g%s", label, outcome.error, self.tolerance, numbers)
             _logger.debug("causes: %s", {cause: f"{share:.1e}" for cause, share in (outcome.budget or {}).items()})
-        if self.best is None or outcome.error < self.best[0].error:
-            self.best = outcome, self.passes[-1], maxwell, adaptation
         return outcome
-
-    def refuse_if_too_large(self, maxwell: Maxwell) -> None:
-        if (unknowns := self.study.unknowns(maxwell)) > self.limit:
-            raise InputError(
-                f"accuracy.max_unknowns = {self.limit} is below the {unknowns:,} unknowns of the first solve. Raise it."
-            )
-
-    def once(self) -> None:
-        domain = self.study.mesh(self.tolerance, True)
-        orders = np.full(len(domain.mesh.cells), starting_order(domain, self.settings))
-        maxwell = discretise(domain, orders, self.backend, self.settings.accuracy.kind == "second")
-        self.refuse_if_too_large(maxwell)
-        self.solve(maxwell, None)
 
     def discretise(self, adaptation: Adaptation) -> Maxwell:
         return discretise(adaptation.domain, adaptation.orders, self.backend)
 
-    def start(self, earlier: Adaptation | None) -> tuple[Adaptation, Maxwell]:
-        _logger.info("%s: meshing", self.study.name)
-        base = Base.of(self.study.mesh(self.meshing_tolerance, False), fine_corners=self.tolerance < TIGHT)
-        order = starting_order(base.domain, self.settings)
-        for source, start in (earlier, order), (None, order), (None, 2), (None, 1):
-            adaptation = starting_adaptation(base, start, source)
-            if source is None and start == 3 and not self.settings.accuracy.order:
-                adaptation = first_adaptation(base, self.tolerance)
-            if self.study.unknowns(maxwell := self.discretise(adaptation)) <= self.limit:
-                break
-        while self.study.is_too_coarse(maxwell) and self.study.unknowns(maxwell) <= self.limit:
-            maxwell = self.discretise(adaptation := adaptation.uniformly_finer())
-        if self.layer_strength > 1:
-            maxwell = self.discretise(adaptation := strengthened(adaptation, self.layer_strength))
-        self.refuse_if_too_large(maxwell)
-        return adaptation, maxwell
+    def size(self, adaptation: Adaptation) -> int:
+        return self.study.unknowns(Maxwell(adaptation.domain, adaptation.orders, split=self.backend.splits_gradients))
 
-    def refine(self, adaptation: Adaptation, shares: Shares, goal: float) -> tuple[Adaptation, Maxwell] | None:
-        """The next pass, or None if `max_unknowns` leaves no room for one."""
-        planner, present = Planner(adaptation.layering, adaptation.orders, shares), self.passes[-1].unknowns
-        growth = min(max(LARGEST_GROWTH, 50_000 / present), self.limit / present)
+    def base(self, finer: Sources) -> Base:
+        _logger.info("%s: meshing", self.study.name)
+        base = Base.of(self.study.mesh(self.meshing_tolerance, False, finer), fine_corners=self.tolerance < TIGHT)
+        return strengthened(base, self.layer_strength) if self.layer_strength > 1 else base
+
+    def start(self, earlier: Adaptation | None) -> Adaptation:
+        """A first pass should be cheap, but good enough to plan from."""
+        base, order = self.base(self.finer), self.settings.accuracy.order
+        starts = [
+            partial(starting_adaptation, base, order) if order else partial(first_adaptation, base, self.tolerance)
+        ]
+        starts = [partial(starting_adaptation, base, 2, earlier)] * bool(earlier) + starts
+        room = min(self.limit, max(self.resources.seconds_left / SECONDS_PER_UNKNOWN, SMALL / 5))
+        for start in [*starts, partial(starting_adaptation, base, 2)]:
+            adaptation = start()
+            if room == np.inf or self.size(adaptation) <= room:
+                break
+        else:
+            adaptation = adaptation if self.size(adaptation) <= self.limit else starting_adaptation(base, 1)
+        while self.study.is_too_coarse(self.discretise(adaptation)) and self.size(adaptation) <= self.limit:
+            adaptation = adaptation.uniformly_finer()
+        return adaptation
+
+    def first_pass(self) -> tuple[Maxwell, Adaptation | None]:
+        accuracy, earlier, adaptation = self.settings.accuracy, self.settings.start_from, None
+        if accuracy.adapt:
+            maxwell = self.discretise(adaptation := self.start(earlier.run.adaptation if earlier else None))
+        else:
+            domain = self.study.mesh(self.tolerance, True)
+            orders = np.full(len(domain.mesh.cells), accuracy.order or DEFAULT_FIXED_ORDER)
+            maxwell = discretise(domain, orders, self.backend, accuracy.kind == "second")
+        if self.limit < np.inf and (unknowns := self.study.unknowns(maxwell)) > self.limit:
+            raise InputError(
+                f"accuracy.max_unknowns = {self.limit} is below the {unknowns:,} unknowns of the first solve. Raise it."
+            )
+        return maxwell, adaptation
+
+    def carry_out(self, layering: Layering, plan: Plan) -> tuple[Adaptation, Sources]:
+        if not plan.remeshes:
+            return refined(layering, plan), self.finer
+        finer = self.finer.joined(finer_sizes(layering, plan))
+        return remeshed(layering, plan, self.base(finer)), finer
+
+    def refine(self, adaptation: Adaptation, outcome: Outcome[R]) -> Adaptation | str:
+        """The next pass, or why there is no room for one."""
+        assert outcome.shares
+        curable, present = outcome.shares.errors.sum(axis=0).max(), self.passes[-1].unknowns
+        planner = Planner(adaptation.layering, adaptation.orders, outcome.shares)
+        room = AIM * self.tolerance - min(max(outcome.error - curable, 0), 0.2 * self.tolerance)
+        whole = team().broadcast(planner.plan(room, np.inf))
+        work = max(whole.cost * max(whole.error / room, 1) ** (1 / ERROR_POWER), 1)
+        outlook = self.resources.outlook(work, outcome.error, self.tolerance, outcome.hint and f"; {outcome.hint}")
+        _logger.info("%s: %s", self.study.name, outlook)
+        if self.settings.before_risk and not self.resources.forecast(2 * min(work, LARGEST_GROWTH)).fits:
+            self.settings.before_risk(self.result("the run has not ended", quiet=True))
+
+        # A long step is predicted less well: aim lower, or leave a short one for the end.
+        step = curable / room
+        goal = min(room / step**0.08 if step < LARGEST_STEP else max(8 * room, curable / LARGEST_STEP), 0.7 * curable)
+        growth = max(CAUTIOUS_GROWTH if curable > MEANINGLESS else LARGEST_GROWTH, SMALL / present)
+        if (in_memory := self.resources.work_in_memory()) > LEAST_GROWTH:  # beyond that, `auto` turns to multigrid
+            growth = min(growth, in_memory)
+        in_time = self.resources.work_in(TIME_SHARE * self.resources.seconds_left)
+        if in_time < min(LEAST_GROWTH, work):
+            return self.out_of_time
+        growth = min(growth, max(in_time, LEAST_GROWTH), self.limit / present)
         while growth > 1.05:
             plan = team().broadcast(planner.plan(goal, growth))
-            finer = refined(adaptation.layering, plan)
-            if (unknowns := self.study.unknowns(maxwell := self.discretise(finer))) <= self.limit:
-                _logger.debug("planned error %.2g, %d unknowns for %d", plan.error, plan.cost * present, unknowns)
-                has_room = unknowns > 1.02 * present or 2 * present < self.limit
-                return (finer, maxwell) if has_room else None
+            _logger.debug("planned error %.2g, for %.2g times the work", plan.error, plan.cost)
+            finer, sizes = self.carry_out(adaptation.layering, plan)
+            if self.limit == np.inf or (unknowns := self.size(finer)) <= self.limit:
+                if self.limit < np.inf and unknowns <= 1.02 * present and 2 * present >= self.limit:
+                    break
+                self.finer = sizes
+                return finer
             growth = min(growth, plan.cost) * 0.95 * self.limit / unknowns
-        return None
+        return f"accuracy.max_unknowns = {self.limit} is reached"
 
-    def adapt(self) -> str | None:
+    @property
+    def out_of_time(self) -> str:
+        return "accuracy.max_seconds leaves no time for a finer pass"
+
+    def after(self, adaptation: Adaptation, outcome: Outcome[R]) -> Adaptation | str:
+        """The pass that should cure the largest cause, or why none can."""
+        assert outcome.shares and outcome.budget and self.best
+        if len(self.passes) - 1 - self.passes.index(self.best.step) >= PATIENCE or len(self.passes) == MOST_PASSES:
+            return "the error no longer falls"
+        curable = outcome.shares.errors.sum(axis=0).max()
+        geometry, absorber = (outcome.budget.get(cause, 0) for cause in ("geometry", "absorber"))
+        if geometry > 0.3 * self.tolerance and curable < 10 * geometry and self.meshing_tolerance > 1e-10:
+            self.meshing_tolerance *= 0.05 * self.tolerance / geometry
+            return self.start(adaptation)
+        deepen = absorber > ABSORBER_SHARE * self.tolerance and self.layer_strength < 20
+        if deepen:
+            self.layer_strength *= (factor := strengthening(absorber, 0.08 * self.tolerance))
+            layering = replace(adaptation.layering, base=strengthened(adaptation.layering.base, factor))
+            adaptation = replace(adaptation, layering=layering)
+        if (deepen or outcome.adjusted) and curable < AIM * self.tolerance:
+            return adaptation
+        return self.refine(adaptation, outcome)
+
+    def run(self) -> str | None:
         """Why it stopped short of the tolerance, if it did."""
-        earlier = self.settings.start_from.run.adaptation if self.settings.start_from else None
-        adaptation, maxwell = self.start(earlier)
+        maxwell, adaptation = self.first_pass()
         while (outcome := self.solve(maxwell, adaptation)).error > self.tolerance:
-            assert outcome.shares and outcome.budget and self.best
-            stalled = len(self.passes) - 1 - self.passes.index(self.best[1]) >= PATIENCE
-            if stalled or len(self.passes) == MOST_PASSES:
-                return "the error no longer falls"
-            curable = outcome.shares.errors.sum(axis=0).max()
-            geometry, absorber = (outcome.budget.get(cause, 0) for cause in ("geometry", "absorber"))
-            if geometry > 0.3 * self.tolerance and curable < 10 * geometry and self.meshing_tolerance > 1e-10:
-                self.meshing_tolerance *= 0.05 * self.tolerance / geometry
-                adaptation, maxwell = self.start(adaptation)
-            elif (
-                absorber > ABSORBER_SHARE * self.tolerance
-                and curable < max(absorber, AIM * self.tolerance)
-                and self.layer_strength < 20
-            ):
-                self.layer_strength *= (factor := strengthening(absorber, 0.05 * self.tolerance))
-                maxwell = self.discretise(adaptation := strengthened(adaptation, factor))
-            elif outcome.adjusted and curable < AIM * self.tolerance:
-                maxwell = self.discretise(adaptation)
-            else:
-                room = AIM * self.tolerance - min(max(outcome.error - curable, 0), 0.2 * self.tolerance)
-                # A long step is predicted less well: aim lower, or leave a short one for the end.
-                step = curable / room
-                goal = room / step**0.08 if step < LARGEST_STEP else max(8 * room, curable / LARGEST_STEP)
-                finer = self.refine(adaptation, outcome.shares, min(goal, 0.7 * curable))
-                if finer is None:
-                    return f"accuracy.max_unknowns = {self.limit} is reached"
-                adaptation, maxwell = finer
+            assert adaptation
+            del maxwell
+            release_freed_memory()
+            if isinstance(following := self.after(adaptation, outcome), str):
+                return following
+            del outcome
+            maxwell = self.discretise(adaptation := following)
         return None
 
-    def result(self, stopped: str | None) -> R:
+    def result(self, stopped: str | None, *, quiet: bool = False) -> R:
         assert self.best
-        outcome, final, maxwell, adaptation = self.best
-        if stopped:
-            _logger.warning(
-                "%s: the error is %.2g, not %.2g: %s", self.study.name, outcome.error, self.tolerance, stopped
-            )
-        for warning in outcome.warnings:
+        outcome, domain, adaptation = self.best.outcome, self.best.domain, self.best.adaptation
+        if stopped and not quiet:
+            name = self.study.name
+            _logger.warning("%s: the error is %.2g, not %.2g: %s", name, outcome.error, self.tolerance, stopped)
+        for warning in () if quiet else outcome.warnings:
             _logger.warning(warning)
         run = Run(
             converged=outcome.error <= self.tolerance if adaptation else None,
             tolerance=self.tolerance,
-            tetrahedra=final.tetrahedra,
-            unknowns=final.unknowns,
+            tetrahedra=self.best.step.tetrahedra,
+            unknowns=self.best.step.unknowns,
             solver=self.backend.report(),
             passes=tuple(self.passes),
             error_budget={cause: float(share) for cause, share in (outcome.budget or {}).items()},
-            warnings=maxwell.domain.warnings + outcome.warnings,
+            warnings=domain.warnings + outcome.warnings,
             stopped=stopped,
-            mesh=maxwell.domain.mesh,
+            mesh=unfolded(domain.mesh, [(plane.axis, plane.position) for plane in domain.planes]),
+            adaptation=adaptation,
+            mirrors=tuple("xyz"[plane.axis] for plane in domain.planes),
         )
-        return outcome.result(replace(run, adaptation=adaptation))
+        return outcome.result(run)
 
 
 def run_study(study: Study[R], settings: Settings) -> R:
-    """The study's result: within the tolerance, or else the best that a limit or Ctrl-C allowed, with its real bar."""
-    loop, stopped = _Loop(study, settings), None
+    """The study's result: within the tolerance, or else the best that a limit or a signal allowed, with its real bar."""
+    loop = Loop(study, settings)
     try:
-        if settings.accuracy.adapt:
-            stopped = loop.adapt()
-        else:
-            loop.once()
-    except (KeyboardInterrupt, MemoryError) as error:
+        with guarded(loop.resources.guard):
+            stopped = loop.run()
+    except (KeyboardInterrupt, MemoryError, OutOfTime) as error:
         if loop.best is None:
             raise
-        stopped = "interrupted" if isinstance(error, KeyboardInterrupt) else f"memory is short. {error}".strip()
+        reasons = {Terminated: "terminated", KeyboardInterrupt: "interrupted", OutOfTime: loop.out_of_time}
+        stopped = reasons.get(type(error), f"memory is short. {error}".strip())
     return loop.result(stopped)

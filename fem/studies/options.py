@@ -1,7 +1,8 @@
 """The options that every study takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from fem.model import Accuracy, Solver, suggest
 from fem.results.result import Result
@@ -15,6 +16,7 @@ class Options(TypedDict, total=False):
     max_unknowns: int | None
     max_seconds: float | None
     frequency_tolerance: float
+    q_tolerance: float | None
     adapt: bool
     order: int | None
     kind: Literal["first", "second"]
@@ -28,6 +30,7 @@ class Settings:
     accuracy: Accuracy
     solver: Solver
     start_from: Result | None = None
+    before_risk: Callable[[Any], None] | None = None  # gets the best result so far, before a pass that may not fit
 
     @staticmethod
     def of(options: Options) -> "Settings":

@@ -23,6 +23,7 @@ from fem.solvers.subspace import Subspace, real_directions
 from fem.studies.loop import Step
 from fem.studies.ports import LumpedPort, PortSet, WavePort
 from mesh_tools.arrays import ComplexArray, RealArray
+from mesh_tools.metric import NO_SOURCES, Sources
 
 SOLVER_SHARE = 0.05  # of the tolerance; above it, the next pass solves more exactly
 ROUGHEST = 1e-5  # of a solve; a rougher one would show in the estimate of the elements' error
@@ -84,8 +85,8 @@ class Radiating:
         self.ports = PortSet(model)
         self.exactness = 0.1  # of the step's accuracy, for the solve and the far-field series
 
-    def mesh(self, tolerance: float, fixed: bool) -> Domain:
-        domain = build_domain(self.model, band=(self.frequency,) * 2, tolerance=tolerance, fixed=fixed)
+    def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
+        domain = build_domain(self.model, band=(self.frequency,) * 2, tolerance=tolerance, fixed=fixed, finer=finer)
         self.check(domain, find_exterior(domain, self.wavenumber, self.name))
         return domain
 

@@ -26,6 +26,7 @@ from fem.studies.sweep_errors import SweepErrors, sweep_errors
 from fem.studies.symmetry_classes import combinations, port_parities, symmetry_classes
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
+from mesh_tools.metric import NO_SOURCES, Sources
 
 FIRST_STEPS, MOST_STEPS = 16, 250  # of the fast sweep in one pass, among dense resonances
 SWEEP_SHARE = 5.0  # times `Step.accuracy`: the fast sweep's last change, which is some ten times what it leaves
@@ -70,9 +71,11 @@ class Driven:
         self.steps, self.strictness = FIRST_STEPS, 1.0
         self.classes = [PortSet(model)]
 
-    def mesh(self, tolerance: float, fixed: bool) -> Domain:
+    def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
         band, axes = (self.solved.min(), self.solved.max()), [] if fixed else [0, 1, 2]
-        build = partial(build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, purpose=settings.SWEEP)
+        build = partial(
+            build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer, purpose=settings.SWEEP
+        )
         while axes and (sector := find_sector(self.model, axes)).planes:
             try:
                 parities = port_parities(domain := build(sector=sector), self.model, self.wavenumbers)

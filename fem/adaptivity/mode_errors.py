@@ -1,0 +1,107 @@
+"""Corrects resonances by their estimated error, and finds what that leaves.
+
+With the residuals r of the modes, δk = rᵀ A⁻¹ r / xᵀ A′(k) x. Modes that lie close together also mix, so the
+corrections are a small eigenproblem.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem.adaptivity.absorber_errors import open_mode_error
+from fem.adaptivity.estimator import FieldErrors
+from fem.adaptivity.extrapolation import DOUBT, extrapolate
+from fem.adaptivity.layering import Layering
+from fem.adaptivity.quality_errors import QualityErrors, quality_errors
+from fem.operators.absorber import in_layers
+from fem.operators.form import real_if_possible
+from fem.operators.maxwell import Maxwell, wavenumber_slopes
+from fem.operators.parts import product
+from fem.solvers.eigenpairs import Eigenpairs
+from mesh_tools.arrays import Array, RealArray
+
+ROUNDING = 1e-13
+NEAR = 30.0  # times their corrections: the distance within which modes are mixed
+
+
+@dataclass(frozen=True, eq=False)
+class ModeErrors:
+    """The corrected `pairs`, and the `causes` (modes) that add up to each one's relative error.
+
+    `cells` and `gains` (cells, modes) are the elements' part and the last order's. `quality` is None without loss.
+    """
+
+    pairs: Eigenpairs
+    causes: dict[str, RealArray]
+    cells: RealArray
+    gains: RealArray
+    quality: QualityErrors | None
+
+
+def nearly_real(maxwell: Maxwell, pairs: Eigenpairs) -> Eigenpairs:
+    """With each field turned in phase."""
+    if not np.iscomplexobj(pairs.vectors):
+        return pairs
+    squares = np.einsum("ij,ij->j", pairs.vectors, maxwell.terms[1].form @ pairs.vectors)
+    return replace(pairs, vectors=pairs.vectors * np.exp(-0.5j * np.angle(squares)))
+
+
+def _perturbed(wavenumbers: Array, changes: Array) -> tuple[Array, Array]:
+    """The eigenvalues of diag(k) plus symmetric changes, ascending, and eigenvectors with xᵀx = 1."""
+    sizes = abs(changes.diagonal())
+    changes = changes * (
+        abs(wavenumbers - wavenumbers[:, None]) <= NEAR * (sizes + sizes[:, None]) + ROUNDING * abs(wavenumbers)
+    )
+    phase = np.exp(1j * np.angle(wavenumbers[0])) if np.iscomplexobj(wavenumbers) else 1.0
+    matrix = (np.diag(wavenumbers) + changes) / phase
+    if abs(matrix.imag).max() <= ROUNDING * abs(matrix).max():  # without loss, or with one loss tangent throughout
+        values, vectors = np.linalg.eigh(matrix.real)
+    else:
+        values, vectors = np.linalg.eig(matrix)
+    order = np.argsort((phase * values).real, kind="stable")
+    return phase * values[order], (vectors / np.sqrt((vectors**2).sum(axis=0)))[:, order]
+
+
+def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -> ModeErrors:
+    maxwell, wavenumbers = estimator.maxwell, real_if_possible(pairs.wavenumbers)
+    slopes = -wavenumber_slopes(maxwell, wavenumbers, pairs.vectors)
+    scales = 1 / np.sqrt(slopes if np.iscomplexobj(pairs.vectors) else abs(slopes))
+    vectors, slopes = (
+        pairs.vectors * scales,
+        real_if_possible(slopes * scales**2),
+    )  # of size 1: energies are errors in k
+    errors = estimator.errors(estimator.residuals(wavenumbers, vectors), wavenumbers)
+    energies, gains = estimator.energies(errors), estimator.gains(vectors, wavenumbers)
+    factors = extrapolate(estimator, layering, energies, gains, wavenumbers.real.mean())
+    parts = list(zip(estimator.norms, factors.corrections, factors.doubts, strict=True))
+    magnetic, electric = (norm.form.grams(part, *rest)[0] for (norm, *rest), part in zip(parts, errors, strict=True))
+    roots = np.sqrt(wavenumbers / slopes)
+    corrected, mix = _perturbed(wavenumbers, np.outer(roots, roots) * (electric - magnetic))
+
+    errors, weights = [part @ mix for part in errors], abs(mix) ** 2
+    squares = [norm.form.cell_energies(part) for norm, part in zip(estimator.norms, errors, strict=True)]
+    cells = np.sum([doubts[:, None] * part for doubts, part in zip(factors.doubts, squares, strict=True)], axis=0)
+    gained = sum(
+        (doubts / estimator.factors)[:, None] * part for doubts, part in zip(factors.doubts, gains, strict=True)
+    )
+    pairs = replace(pairs, wavenumbers=corrected, vectors=product(vectors, mix), errors=pairs.errors @ weights)
+    causes = {
+        "elements": cells.sum(axis=0),
+        "geometry": np.full(len(corrected), maxwell.domain.geometry_error),
+        "solver": pairs.errors + ROUNDING,
+    }
+    if maxwell.domain.stretch:
+        causes["absorber"] = open_mode_error(
+            maxwell, corrected, pairs.vectors, 1, cells[in_layers(maxwell)].sum(axis=0)
+        )
+    quality = None
+    if np.iscomplexobj(corrected):
+        by_cell = []
+        for (norm, signed, doubts), part, square in zip(parts, errors, squares, strict=True):
+            whole = np.where(signed == 0, 1, abs(signed))
+            by_cell.append(
+                (signed[:, None] * norm.form.cell_squares(part) / slopes, whole[:, None] * square, doubts / whole)
+            )
+        couplings = DOUBT * (abs(mix.T @ magnetic @ mix) + abs(mix.T @ electric @ mix))
+        quality = quality_errors(maxwell, layering.exponents, (corrected, pairs.vectors), by_cell, causes, couplings)
+    return ModeErrors(nearly_real(maxwell, pairs), causes, cells, gained @ weights, quality)
