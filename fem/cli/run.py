@@ -3,19 +3,19 @@
 import argparse
 import logging
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fem.cli.messages import INTERRUPTED, NOT_CONVERGED
 from fem.cli.options import add_case, load_case
-from mesh_tools.errors import InputError
 
 if TYPE_CHECKING:
     from fem.meshing import Domain
     from fem.model import Case
     from fem.results import Result
     from fem.results.outputs import Subject
+    from fem.results.workers import Workers
 
 _logger = logging.getLogger("tetwave")
 
@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from fem.parallel import team
     from fem.results.folder import check_folder
+    from fem.results.images import prepare_to_draw
     from fem.results.outputs import Subject
+    from fem.results.workers import started_workers
 
     ranks = team()
     case = load_case(arguments)
@@ -43,10 +45,10 @@ def execute(arguments: argparse.Namespace) -> int:
 
         return check(case, arguments, folder)
 
-    results, interrupted = _solve(case, quiet=arguments.json)
-    domain = None if arguments.no_report or interrupted else _domain_to_draw(case)
-    subject = Subject(case.name, arguments.overrides, case.model, domain)
-    ranks.on_first(lambda: _deliver(folder, subject, results, arguments, interrupted))
+    with nullcontext() if arguments.no_report else started_workers(prepare_to_draw) as workers:
+        results, interrupted = _solve(case, quiet=arguments.json)
+        subject = Subject(case.name, arguments.overrides, case.model, _domain_to_draw(results))
+        ranks.on_first(lambda: _deliver(folder, subject, results, arguments, interrupted, workers))
     if interrupted:
         return INTERRUPTED
     return NOT_CONVERGED if any(result.converged is not None and not result.converged for result in results) else 0
@@ -74,28 +76,25 @@ def _solve(case: "Case", *, quiet: bool) -> tuple[list["Result"], bool]:
     return results, False
 
 
-def _domain_to_draw(case: "Case") -> "Domain | None":
-    """The starting mesh again. The studies have said all there is to say of it, and the report can do without."""
-    from fem.studies import starting_domain
-
-    _logger.disabled = True
-    try:
-        return starting_domain(case)
-    except (InputError, KeyboardInterrupt):
-        return None
-    finally:
-        _logger.disabled = False
+def _domain_to_draw(results: list["Result"]) -> "Domain | None":
+    """A static study's comes last, as it has turned every wall into a `pec` or a `pmc`."""
+    return min(results, key=lambda result: result.key == "capacitance").run.domain
 
 
 def _deliver(
-    folder: Path, subject: "Subject", results: list["Result"], arguments: argparse.Namespace, cut: bool
+    folder: Path,
+    subject: "Subject",
+    results: list["Result"],
+    arguments: argparse.Namespace,
+    cut: bool,
+    workers: "Workers | None",
 ) -> None:
     from fem.results.outputs import write_outputs
     from fem.results.storage import to_json
 
     document = to_json(results, complete=not cut)
     try:
-        write_outputs(folder, subject, results, document, report=not arguments.no_report)
+        write_outputs(folder, subject, results, document, report=not arguments.no_report, workers=workers)
     finally:  # If the disk is full, the numbers still reach the screen.
         print(document if arguments.json else "\n\n".join(map(repr, results)) + "\n", end="", flush=True)
     _logger.info("Results are in %s%s", folder, "" if arguments.no_report else "; open report.html")

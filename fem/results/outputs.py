@@ -13,6 +13,7 @@ from fem.results.folder import replacing_results
 if TYPE_CHECKING:
     from fem.meshing import Domain
     from fem.model import Model
+    from fem.results.workers import Workers
 
 _logger = logging.getLogger("tetwave")
 
@@ -27,7 +28,15 @@ class Subject:
     domain: "Domain | None"
 
 
-def write_outputs(folder: Path, subject: Subject, results: Sequence[Result], document: str, *, report: bool) -> None:
+def write_outputs(
+    folder: Path,
+    subject: Subject,
+    results: Sequence[Result],
+    document: str,
+    *,
+    report: bool,
+    workers: "Workers | None" = None,
+) -> None:
     """Writes result.json (`document`), Touchstone and CSV files and, with `report`, the plots, fields and report."""
     with replacing_results(folder) as draft:
         (draft / "result.json").write_text(document, encoding="utf-8")
@@ -37,19 +46,18 @@ def write_outputs(folder: Path, subject: Subject, results: Sequence[Result], doc
             elif isinstance(result, Farfield | Scattering):
                 result.write_csv(draft / f"{result.key}.csv")
         if report:
-            _add_report(draft, subject, results)
+            _add_report(draft, subject, results, workers)
 
 
-def _add_report(draft: Path, subject: Subject, results: Sequence[Result]) -> None:
+def _add_report(draft: Path, subject: Subject, results: Sequence[Result], workers: "Workers | None") -> None:
     """Neither Ctrl-C nor a picture that cannot be drawn may cost the numbers of a long run."""
     _logger.info("Writing the plots, the fields and the report")
     try:
-        from threadpoolctl import threadpool_limits
-
         from fem.results.report import write_report
+        from fem.threads import blas
 
-        with threadpool_limits(1, user_api="blas"):  # The products here are too small to share out.
-            write_report(draft, subject, results)
+        with blas().limit(limits=1):  # The products here are too small to share out.
+            write_report(draft, subject, results, workers)
     except OSError:
         raise
     except (Exception, KeyboardInterrupt) as error:

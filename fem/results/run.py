@@ -61,6 +61,7 @@ class Run:
     stopped: why the loop ended short of the tolerance, if it did.
     mesh: of the final solve, in metres; not stored with the result.
     adaptation: its layers and orders, for a later study's `start_from`; not stored either.
+    domain: the starting mesh with its walls and ports, for the report's drawing; nor is this stored.
     """
 
     converged: bool | None
@@ -74,3 +75,4 @@ class Run:
     stopped: str | None = None
     mesh: Mesh | None = field(default=None, repr=False, compare=False)
     adaptation: Any = field(default=None, repr=False, compare=False)
+    domain: Any = field(default=None, repr=False, compare=False)

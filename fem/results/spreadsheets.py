@@ -1,8 +1,5 @@
 """Patterns as CSV files. They hold numbers and fixed words only, so a spreadsheet finds nothing to evaluate."""
 
-import csv
-import io
-
 import numpy as np
 
 from fem.results import Farfield, Scattering
@@ -15,17 +12,10 @@ from mesh_tools.atomic import write_text
 def write_csv(path: FilePath, result: Farfield | Scattering) -> None:
     """One row for each direction. A value that is not finite, such as the gain in a null, is left empty."""
     columns = _pattern(result) if isinstance(result, Farfield) else _echo(result)
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*(_cells(column.ravel()) for column in columns.values()), strict=True))
-    write_text(path, text.getvalue())
-
-
-def _cells(column: Array) -> list[str]:
-    if column.dtype.kind == "U":
-        return column.tolist()
-    return [f"{value:.8g}" if abs(value) < np.inf else "" for value in column.tolist()]
+    arrays = [column.ravel() for column in columns.values()]
+    row = ",".join("%s" if array.dtype.kind == "U" else "%.8g" for array in arrays) + "\n"
+    rows = "".join([row % cells for cells in zip(*(array.tolist() for array in arrays), strict=True)])
+    write_text(path, ",".join(columns) + "\n" + rows.replace("-inf", "").replace("inf", "").replace("nan", ""))
 
 
 def _pattern(result: Farfield) -> dict[str, Array]:

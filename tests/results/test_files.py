@@ -112,7 +112,8 @@ def test_the_vtu_file_fills_the_box_and_resolves_the_field_inside_cells(tmp_path
     assert volumes.min() > 0 and volumes.sum() == pytest.approx(samples.SIDES.prod())
     drawn = grid.point_data["E real (mode 1)"][grid.cells_dict["tetra"]].mean(axis=1)
     assert abs(drawn - modes[0].e_field(corners.mean(axis=1))).max() < 0.04  # The cells' own corners give 0.4.
-    assert grid.point_data["H imag (mode 2)"] == pytest.approx(modes[1].h_field(grid.points).imag, abs=1e-9)
+    assert grid.point_data["H imag (mode 2)"] == pytest.approx(modes[1].h_field(grid.points).imag, rel=2e-5, abs=1e-9)
+    assert (tmp_path / "fields.vtu").stat().st_size < sum(array.nbytes for array in grid.point_data.values())
 
 
 def test_a_large_mesh_gives_a_bounded_number_of_samples():

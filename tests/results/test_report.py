@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from functools import partial
 from html import escape, unescape
 
 import numpy as np
@@ -18,6 +19,7 @@ from fem.results.outputs import Subject
 from fem.results.plots import canvas, cuts, network, surfaces
 from fem.results.report import write_report
 from fem.results.sampling import sample_fields
+from fem.results.workers import started_workers
 from mesh_tools.measures import areas
 
 NAME = r"<script>document.title='taken'</script> $\bad{$"
@@ -117,3 +119,18 @@ def test_a_browser_shows_every_picture_and_name_with_no_network(tmp_path, line):
     assert (seen["scripts"], seen["fetched"], seen["overflow"]) == (0, 0, 0)
     assert len(seen["widths"]) == len(list(tmp_path.glob("*.png"))) >= 12 and min(seen["widths"]) > 500
     assert seen["targets"] == [True] * 7
+
+
+def test_a_symmetric_model_is_drawn_whole_from_its_sector(line):
+    drawn = surfaces.parts(domain := surfaces.unfolded(fem.sweep(line[0], 1e9, tolerance=0.3).run.domain))
+    found = {part.label: 1e6 * areas(domain.mesh.points[part.triangles]).sum() for part in drawn}
+    assert [found[label] for label in ("port 1", "port 2", "pec", "pmc, outer")] == pytest.approx([32, 32, 12, 48])
+
+
+@pytest.mark.parametrize("prepare", [int, partial(os._exit, 1)], ids=["sound", "dead"])
+def test_work_gives_its_result_or_its_error_whatever_becomes_of_the_workers(prepare):
+    with started_workers(prepare) as workers:
+        results = [workers.submit(bytes.upper, b"x" * 10**6) for _ in range(5)]
+        with pytest.raises(ZeroDivisionError):
+            workers.submit(divmod, 1, 0)()
+        assert all(result() == b"X" * 10**6 for result in [*results, workers.submit(bytes.upper, b"x" * 10**6)])

@@ -25,7 +25,7 @@ def picture(result: Result) -> Picture:
         _draw_history(tidy(history), run)
 
     caption = "The error bar of each pass" + (", and the causes of the last." if run.error_budget else ".")
-    return Picture(f"{result.key}-convergence", caption, draw, (8.0, 3.3))
+    return Picture(f"{result.key}-convergence", caption, draw, (8.0, 3.3), (0.85, 0.55, 0.1, 0.1, 0.35, 0))
 
 
 def _draw_history(axes: Axes, run: Run) -> None:
@@ -37,11 +37,12 @@ def _draw_history(axes: Axes, run: Run) -> None:
     unknowns, errors = np.array(steps).T
     axes.loglog(unknowns, errors, "o-", label="error bar")
     axes.axhline(run.tolerance, color="0.4", linestyle="--", label="tolerance")
-    axes.set(xlabel="Unknowns", ylabel="Error", xlim=(unknowns.min() / 1.7, unknowns.max() * 1.7))
+    axes.set(xlabel="Unknowns", ylabel="Error", xlim=(unknowns.min() / 2.6, unknowns.max() * 2.6))
     axes.set_ylim(min(errors.min(), run.tolerance) / 4, max(errors.max(), run.tolerance) * 4)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if unknowns.max() < 30 * unknowns.min() else (1,)))
     plain_ticks(axes.xaxis, ",.0f")
     plain_ticks(axes.yaxis, ".0e")
+    axes.minorticks_off()
     axes.legend(frameon=False)
 
 
@@ -67,4 +68,4 @@ def quality_picture(key: str, mesh: Mesh) -> Picture:
         f"Quality of the final mesh: mean {quality.mean():.2f}, least {quality.min():.2g}. "
         "Cells that are graded toward a sharp edge are thin on purpose."
     )
-    return Picture(f"{key}-mesh", caption, draw, (8.0, 2.6))
+    return Picture(f"{key}-mesh", caption, draw, (8.0, 2.6), (0.95, 0.55, 0.2, 0.1, 0, 0))

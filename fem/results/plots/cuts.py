@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from fem.results.plots.canvas import Picture
-from fem.results.sampling import Samples
+from fem.results.plots.rulers import Box, Rulers
+from fem.results.sampling import MOST_DRAWN, Samples
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.geometry import area_vectors, lengths
 
-_MOST_FIELDS = 4
-_PIXELS = 320
+_SIZE, _HEIGHT, _MARGIN = (9.6, 2.9), 2.1, 0.75  # inches: the picture, a cut at most, and the room left of each
+_COLOURS = colormaps["inferno"]
 _LONGEST = 6  # A longer cut is squeezed to this many times its height.
 # With its corners sorted by height and `below` of them under the plane, the edges of a tetrahedron that the
 # corners of each triangle of the cut lie on.
@@ -82,16 +84,24 @@ def rasterise(corners: RealArray, values: RealArray, size: tuple[int, int]) -> R
     low = np.ceil(corners.min(axis=1)).astype(np.int64)
     spans = np.floor(corners.max(axis=1)).astype(np.int64) - low + 1
     counts = spans.prod(axis=1)
-    owner = np.repeat(np.arange(len(corners)), counts)
-    rows, columns = np.divmod(np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner], spans[owner, 0])
-    pixels = low[owner] + np.column_stack([columns, rows])
-    x, y = np.moveaxis(corners[owner] - pixels[:, None], -1, 0)
-    weights = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
+    # Each barycentric coordinate is linear in the pixel's place within its triangle's box.
+    x, y = np.moveaxis(corners - low[:, None], -1, 0)
+    (x1, y1), (x2, y2) = ((x[:, turn], y[:, turn]) for turn in ([1, 2, 0], [2, 0, 1]))
+    planes = np.array([x1 * y2 - x2 * y1, y1 - y2, x2 - x1])
     with np.errstate(divide="ignore", invalid="ignore"):
-        weights /= weights.sum(axis=1, keepdims=True)
-    inside = (weights > -1e-9).all(axis=1)
-    image = np.full(size[::-1], np.nan)
-    image[pixels[inside, 1], pixels[inside, 0]] = (weights[inside] * values[owner[inside]]).sum(axis=1)
+        planes /= planes[0].sum(axis=1, keepdims=True)
+    owner = np.repeat(np.arange(len(corners)), counts)
+    rows, columns = np.divmod(np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts), spans[owner, 0])
+
+    def at_pixels(plane: RealArray) -> RealArray:
+        return plane[0].take(owner) + plane[1].take(owner) * columns + plane[2].take(owner) * rows
+
+    with np.errstate(invalid="ignore"):
+        for corner in range(3):
+            inside = at_pixels(planes[..., corner]) > -1e-9
+            owner, rows, columns = owner[inside], rows[inside], columns[inside]
+        image = np.full(size[::-1], np.nan)
+        image[low[owner, 1] + rows, low[owner, 0] + columns] = at_pixels((planes * values).sum(axis=2))
     return image
 
 
@@ -99,7 +109,7 @@ def pictures(key: str, samples: Samples, units: str, metres: float) -> list[Pict
     """Three cuts of each of the first fields, with lengths in `units` of `metres` each."""
     return [
         _picture(f"{key}-field-{index + 1}", name, telling_cuts(samples, samples.e[index]), units, metres)
-        for index, name in enumerate(samples.names[:_MOST_FIELDS])
+        for index, name in enumerate(samples.names[:MOST_DRAWN])
     ]
 
 
@@ -115,16 +125,22 @@ def _picture(stem: str, name: str, cuts: list[Cut], units: str, metres: float) -
             for found, span in zip(cuts, spans, strict=True)
         ]
         shapes = np.clip([span[u] / span[v] for span, (u, v) in zip(spans, planes, strict=True)], 1, _LONGEST)
-        panels = figure.subplots(1, len(cuts), squeeze=False, width_ratios=np.sqrt(shapes))[0]
-        for axes, found, (u, v), shape in zip(panels, cuts, planes, shapes, strict=True):
+        rulers, left = Rulers(figure), _MARGIN
+        widths = np.sqrt(shapes) / np.sqrt(shapes).sum() * (_SIZE[0] - _MARGIN * len(cuts) - 1.05)
+        for found, (u, v), shape, room in zip(cuts, planes, shapes, widths, strict=True):
+            width = min(room, _HEIGHT * shape)
+            box = Box(left + (room - width) / 2, 0.5 + (_HEIGHT - width / shape) / 2, width, width / shape)
             flat = found.corners[..., [u, v]] / metres
             low, high = flat.min(axis=(0, 1)), flat.max(axis=(0, 1))
-            pixels = rasterise((flat - low) / (high - low), found.strength, (_PIXELS, int(_PIXELS / shape)))
-            extent = low[0], high[0], low[1], high[1]
-            image = axes.imshow(pixels, "inferno", vmin=0, vmax=top, origin="lower", extent=extent, aspect="auto")
-            axes.set(xlabel=f"{'xyz'[u]} ({units})", ylabel=f"{'xyz'[v]} ({units})", box_aspect=1 / shape)
-            axes.set_title(f"{'xyz'[found.axis]} = {round(found.level / metres, 12):z.3g} {units}", fontsize=10)
-            axes.tick_params(labelsize=8)
-        figure.colorbar(image, ax=panels, label="|E| (V/m)", shrink=0.8, extend="max")
+            size = rulers.pixels(box)
+            rulers.show(box, _COLOURS(rasterise((flat - low) / (high - low), found.strength / top, size), bytes=True))
+            rulers.mark(box, "bottom", low[0], high[0], f"{'xyz'[u]} ({units})")
+            rulers.mark(box, "left", low[1], high[1], f"{'xyz'[v]} ({units})")
+            rulers.title(box, f"{'xyz'[found.axis]} = {round(found.level / metres, 12):z.3g} {units}")
+            left += room + _MARGIN
+        scale = Box(_SIZE[0] - 0.9, 0.5, 0.12, _HEIGHT)
+        columns, rows = rulers.pixels(scale)
+        rulers.show(scale, _COLOURS(np.linspace(0, np.ones(columns), rows), bytes=True))
+        rulers.mark(scale, "right", 0, top, "|E| (V/m)")
 
-    return Picture(stem, f"Electric field of {name}.", draw, (9.6, 2.9))
+    return Picture(stem, f"Electric field of {name}.", draw, _SIZE, (0, 0, 0, 0, 0, 0))

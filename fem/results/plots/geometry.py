@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from fem.meshing.domain import Domain
 from fem.results.plots.canvas import Picture
-from fem.results.plots.surfaces import PORT, Part, outline, parts, rounded
+from fem.results.plots.surfaces import PORT, Part, outline, parts, rounded, unfolded
 from mesh_tools.arrays import RealArray
 from mesh_tools.geometry import area_vectors, lengths
 
@@ -78,11 +78,13 @@ def _paint(axes: Axes, shown: Sequence[_Drawn], view: RealArray) -> None:
 
 def picture(domain: Domain, units: str, metres: float) -> Picture:
     """A slanted view and three plans, with lengths in `units` of `metres` each."""
-    shown = []
+    shown, domain = [], unfolded(domain)
     for part in parts(domain):
         points, triangles = rounded(domain.mesh, part.triangles)
         shown.append(_Drawn(part, points[triangles] / metres, points[outline(points, triangles)] / metres))
     extent = np.ptp(np.concatenate([drawn.corners for drawn in shown]), axis=(0, 1))
+    labelled = {"ports" if drawn.part.mark else drawn.part.label: drawn.part for drawn in shown}
+    legend = list(labelled.items())[:_MOST_IN_LEGEND]
 
     def draw(figure: Figure) -> None:
         grid = figure.add_gridspec(3, 2, width_ratios=(2, 1))
@@ -101,11 +103,12 @@ def picture(domain: Domain, units: str, metres: float) -> Picture:
             axes.set_xlabel(f"{'xyz'[u]} ({units})", fontsize=8, labelpad=1)
             axes.set_ylabel(f"{'xyz'[v]} ({units})", fontsize=8, labelpad=1)
             axes.tick_params(labelsize=7)
-        legend = {"ports" if drawn.part.mark else drawn.part.label: drawn.part for drawn in shown}
+            axes.locator_params(nbins=4)
         keys = [
             Patch(facecolor=to_rgba(part.colour, max(part.opacity, 0.3)), edgecolor=part.colour, label=label)
-            for label, part in list(legend.items())[:_MOST_IN_LEGEND]
+            for label, part in legend
         ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4), frameon=False, fontsize=9)
+        figure.legend(handles=keys, loc="lower center", ncols=min(len(keys), 4), frameon=False, fontsize=9)
 
-    return Picture("geometry", "The model, with its ports and boundaries.", draw, (9.6, 6.0))
+    margins = 0.15, 0.65 + 0.22 * -(-len(legend) // 4), 0.15, 0.1, 0.16, 0.36
+    return Picture("geometry", "The model, with its ports and boundaries.", draw, (9.6, 6.0), margins)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fem.results import Sweep
@@ -44,10 +45,10 @@ def magnitude_picture(sweep: Sweep) -> Picture:
                 )
         level.set_ylabel("|S| (dB)")
         phase.set(ylabel="Phase (°)", ylim=(-195, 195), yticks=range(-180, 181, 90))
-        figure.legend(loc="outside right upper", frameon=False)
+        figure.legend(loc="upper right", frameon=False)
 
     bands = " The shaded bands are the error bars." if sweep.error is not None else ""
-    return Picture("sweep", f"S-parameters.{bands}", draw, (8.0, 5.6))
+    return Picture("sweep", f"S-parameters.{bands}", draw, (8.0, 5.6), (1.0, 0.55, 1.15, 0.25, 0, 0.08))
 
 
 def _level(size: RealArray) -> RealArray:
@@ -67,9 +68,9 @@ def smith_picture(sweep: Sweep) -> Picture:
             *(r + 1j * (1 + r) * along for r in (0, *values)),
             *(abs(along) + 1j * s * x for x in (0, *values) for s in (1, -1)),
         ]
-        for index, impedance in enumerate(lines):
-            point = (impedance - 1) / (impedance + 1)
-            axes.plot(point.real, point.imag, color="0.82" if index else "0.4", linewidth=0.8)
+        points = (np.array(lines) - 1) / (np.array(lines) + 1)
+        colours = ["0.4"] + ["0.82"] * (len(lines) - 1)
+        axes.add_collection(LineCollection(list(points[..., None].view(float)), colors=colours, linewidths=0.8))
         for value in values:
             axes.text((value - 1) / (value + 1), 0.01, f"{value:g}", fontsize=8, color="0.45", ha="right", va="bottom")
             for x in (value, -value):
@@ -83,9 +84,9 @@ def smith_picture(sweep: Sweep) -> Picture:
             axes.plot(s[0].real, s[0].imag, "o", color=curve.get_color())
         axes.set(aspect="equal", xlim=(-1.18, 1.18), ylim=(-1.18, 1.18))
         axes.set_axis_off()
-        figure.legend(loc="outside right upper", frameon=False)
+        figure.legend(loc="upper right", frameon=False)
 
     caption = (
         f"Reflections, normalised to each port's reference. The large dot is {format_frequency(sweep.frequency.min())}."
     )
-    return Picture("smith", caption, draw, (6.0, 5.0))
+    return Picture("smith", caption, draw, (6.0, 5.0), (0.05, 0.05, 1.05, 0.05, 0, 0))

@@ -45,7 +45,7 @@ def _eigenmodes(result: Eigenmodes) -> list[Picture]:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             axes.ticklabel_format(axis="y", useOffset=False)
 
-    return [Picture("eigenmodes", "The resonances.", draw, (8.0, 3.4))]
+    return [Picture("eigenmodes", "The resonances.", draw, (8.0, 3.4), (1.1, 0.55, 0.1, 0.1, 0.33, 0))]
 
 
 @pictures.register
@@ -104,19 +104,20 @@ def _farfield(result: Farfield) -> list[Picture]:
         for axes, phi in zip(panels[:2], (0, 90), strict=True):
             for values, style in zip(curves, styles, strict=True):
                 axes.plot(*_great_circle(result, values, phi), **style)
-            axes.set(theta_zero_location="N", theta_direction=-1, title=f"θ in the plane φ = {phi}°")
+            axes.set(theta_zero_location="N", theta_direction=-1)
+            axes.set_title(f"θ in the plane φ = {phi}°", pad=22)
             axes.set_thetagrids(range(0, 360, 45), [f"{min(angle, 360 - angle)}°" for angle in range(0, 360, 45)])
             axes.set_thetalim(0, 2 * np.pi)
         for values, style in zip(curves, styles, strict=True):
             panels[2].plot(
                 np.radians(np.r_[result.phi, result.phi[0] + 360]), np.r_[values[horizon], values[horizon, 0]], **style
             )
-        panels[2].set_title(f"φ on the cone θ = {result.theta[horizon]:g}°")
+        panels[2].set_title(f"φ on the cone θ = {result.theta[horizon]:g}°", pad=22)
         for axes in panels:
             axes.set_ylim(top - _RANGE, top + 2)
             axes.set_yticks(np.arange(np.ceil((top - _RANGE + 3) / 10), (top + 2) / 10) * 10)
             axes.tick_params(labelsize=8)
-        figure.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=3, frameon=False)
+        figure.legend(handles=list(panels[0].lines), loc="lower center", ncols=3, frameon=False)
 
     def sphere(figure: Figure) -> None:
         axes = figure.subplots()
@@ -125,8 +126,14 @@ def _farfield(result: Farfield) -> list[Picture]:
         axes.invert_yaxis()
 
     return [
-        Picture("farfield", f"Gain in dBi at {format_frequency(result.frequency)}.", polar, (9.0, 3.7)),
-        Picture("farfield-sphere", "Gain in every direction.", sphere, (8.0, 3.8)),
+        Picture(
+            "farfield",
+            f"Gain in dBi at {format_frequency(result.frequency)}.",
+            polar,
+            (9.0, 3.7),
+            (0.45, 0.55, 0.45, 0.45, 0.33, 0),
+        ),
+        Picture("farfield-sphere", "Gain in every direction.", sphere, (8.0, 3.8), (0.7, 0.55, 0, 0.15, 0, 0)),
     ]
 
 
@@ -144,7 +151,14 @@ def _scattering(result: Scattering) -> list[Picture]:
             low, high = (decibels(np.maximum(root + shift, floor / 10) ** 2) for shift in (-bar, bar))
             axes.fill_between(theta, low, high, alpha=0.18, linewidth=0)
 
-    return [Picture("scattering", f"Bistatic radar cross-section at {format_frequency(result.frequency)}.", draw)]
+    return [
+        Picture(
+            "scattering",
+            f"Bistatic radar cross-section at {format_frequency(result.frequency)}.",
+            draw,
+            margins=(1.0, 0.55, 0.2, 0.25, 0, 0),
+        )
+    ]
 
 
 @pictures.register

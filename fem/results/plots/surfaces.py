@@ -1,7 +1,7 @@
 """The surfaces of a meshed model, sorted by their role: metal, dielectrics, ports and boundaries."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
@@ -13,6 +13,7 @@ from mesh_tools.geometry import area_vectors, lengths
 from mesh_tools.lagrange import lattice, shape_values
 from mesh_tools.marking import cell_nodes
 from mesh_tools.mesh import Mesh
+from mesh_tools.mirroring import mirrored
 from mesh_tools.topology import find_rows, unique_rows
 
 _WALLS = {"pec": "#c98a2c", "conductor": "#b5651d", "impedance": "#6d4c41", "pmc": "#8e6bbf", "absorbing": "#4a90d9"}
@@ -31,6 +32,20 @@ class Part:
     colour: str
     opacity: float
     mark: str = ""
+
+
+def unfolded(domain: Domain) -> Domain:
+    """A sector with its mirror images, as far as a drawing needs them."""
+    for plane in domain.planes:
+        offset, images = int(domain.mesh.triangle_tags.max()) + 1, zip(domain.ports, plane.images, strict=True)
+        domain = replace(
+            domain,
+            mesh=mirrored(domain.mesh, plane.axis, plane.position, offset),
+            walls={tag + shift: wall for tag, wall in domain.walls.items() for shift in (0, offset)},
+            ports=tuple((*tags, *(tag + offset for tag in domain.ports[image])) for tags, image in images),
+            layer_front=tuple(tag + shift for tag in domain.layer_front for shift in (0, offset)),
+        )
+    return replace(domain, planes=())
 
 
 def parts(domain: Domain) -> list[Part]:
