@@ -244,7 +244,8 @@ class _Loop(Generic[R]):
             stopped=stopped,
             mesh=maxwell.domain.mesh,
         )
-        return outcome.result(replace(run, adaptation=adaptation))
+        start = adaptation.layering.base.domain if adaptation else maxwell.domain
+        return outcome.result(replace(run, adaptation=adaptation, domain=start))
 
 
 def run_study(study: Study[R], settings: Settings) -> R:
