@@ -62,6 +62,7 @@ class Run:
     mesh: of the final solve, in metres; not stored with the result.
     adaptation: its layers and orders, for a later study's `start_from`; not stored either.
     mirrors: the axes normal to the mirror planes that were found. The sizes are then those of the part that was solved.
+    domain: the starting mesh with its walls and ports, for the report's drawing; nor is this stored.
     """
 
     converged: bool | None
@@ -76,3 +77,4 @@ class Run:
     mesh: Mesh | None = field(default=None, repr=False, compare=False)
     adaptation: Any = field(default=None, repr=False, compare=False)
     mirrors: tuple[str, ...] = ()
+    domain: Any = field(default=None, repr=False, compare=False)

@@ -293,6 +293,7 @@ class Loop(Generic[R]):
             mesh=unfolded(domain.mesh, [(plane.axis, plane.position) for plane in domain.planes]),
             adaptation=adaptation,
             mirrors=tuple("xyz"[plane.axis] for plane in domain.planes),
+            domain=adaptation.layering.base.domain if adaptation else domain,
         )
         return outcome.result(run)
 
