@@ -47,7 +47,11 @@ def stop_if_due() -> None:
 
 
 def on_sigterm(number: int, _frame: object) -> None:
-    """A signal handler. A second signal, such as a launcher passes on, must not spoil the writing of the results."""
+    """A signal handler. It ends only a study: neither it nor a second signal may spoil the writing of the results."""
     _signals.append(number)
-    if _IS_ALONE and len(_signals) == 1:
+    if _IS_ALONE and len(_signals) == 1 and _guard.get():
         raise Terminated
+
+
+def forget_signals() -> None:
+    _signals.clear()

@@ -4,6 +4,7 @@ With the residuals r of the modes, δk = rᵀ A⁻¹ r / xᵀ A′(k) x. Modes t
 corrections are a small eigenproblem.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from fem.operators.form import real_if_possible
 from fem.operators.maxwell import Maxwell, wavenumber_slopes
 from fem.operators.parts import product
 from fem.solvers.eigenpairs import Eigenpairs
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.arrays import Array, IntArray, RealArray
 
 ROUNDING = 1e-13
 NEAR = 30.0  # times their corrections: the distance within which modes are mixed
@@ -26,12 +27,12 @@ NEAR = 30.0  # times their corrections: the distance within which modes are mixe
 
 @dataclass(frozen=True, eq=False)
 class ModeErrors:
-    """The corrected `pairs`, and the `causes` (modes) that add up to each one's relative error.
+    """The corrected `wavenumbers`, and the `causes` (modes) that add up to each one's relative error.
 
     `cells` and `gains` (cells, modes) are the elements' part and the last order's. `quality` is None without loss.
     """
 
-    pairs: Eigenpairs
+    wavenumbers: Array
     causes: dict[str, RealArray]
     cells: RealArray
     gains: RealArray
@@ -62,14 +63,13 @@ def _perturbed(wavenumbers: Array, changes: Array) -> tuple[Array, Array]:
     return phase * values[order], (vectors / np.sqrt((vectors**2).sum(axis=0)))[:, order]
 
 
-def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -> ModeErrors:
+def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -> tuple[Eigenpairs, ModeErrors]:
+    """The corrected pairs, and their errors."""
     maxwell, wavenumbers = estimator.maxwell, real_if_possible(pairs.wavenumbers)
     slopes = -wavenumber_slopes(maxwell, wavenumbers, pairs.vectors)
     scales = 1 / np.sqrt(slopes if np.iscomplexobj(pairs.vectors) else abs(slopes))
-    vectors, slopes = (
-        pairs.vectors * scales,
-        real_if_possible(slopes * scales**2),
-    )  # of size 1: energies are errors in k
+    # With slopes of size 1, energies are errors in k.
+    vectors, slopes = pairs.vectors * scales, real_if_possible(slopes * scales**2)
     errors = estimator.errors(estimator.residuals(wavenumbers, vectors), wavenumbers)
     energies, gains = estimator.energies(errors), estimator.gains(vectors, wavenumbers)
     factors = extrapolate(estimator, layering, energies, gains, wavenumbers.real.mean())
@@ -104,4 +104,20 @@ def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -
             )
         couplings = DOUBT * (abs(mix.T @ magnetic @ mix) + abs(mix.T @ electric @ mix))
         quality = quality_errors(maxwell, layering.exponents, (corrected, pairs.vectors), by_cell, causes, couplings)
-    return ModeErrors(nearly_real(maxwell, pairs), causes, cells, gained @ weights, quality)
+    return nearly_real(maxwell, pairs), ModeErrors(corrected, causes, cells, gained @ weights, quality)
+
+
+def merged(classes: Sequence[ModeErrors]) -> tuple[ModeErrors, IntArray]:
+    """Several symmetry classes' modes by ascending frequency, and where each stood in their concatenation."""
+    order = np.argsort(np.concatenate([each.wavenumbers.real for each in classes]), kind="stable")
+
+    def joined(parts: Iterable[Array]) -> Array:
+        return np.concatenate(list(parts), axis=-1)[..., order]
+
+    def by_cause(parts: Sequence[ModeErrors | QualityErrors]) -> dict[str, RealArray]:
+        return {cause: joined(each.causes[cause] for each in parts) for cause in parts[0].causes}
+
+    lossy = [each.quality for each in classes if each.quality]
+    quality = QualityErrors(by_cause(lossy), joined(each.cells for each in lossy)) if lossy else None
+    cells, gains = joined(each.cells for each in classes), joined(each.gains for each in classes)
+    return ModeErrors(joined(each.wavenumbers for each in classes), by_cause(classes), cells, gains, quality), order

@@ -12,9 +12,10 @@ from typing import Any
 
 from fem.failure import fail_together
 from fem.launch import launched_rank
+from fem.stopping import Terminated
 from mesh_tools.errors import InputError
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED, BROKEN_PIPE, TERMINATED = 2, 3, 130, 141, 143
 _logger = logging.getLogger("tetwave")
 
 
@@ -129,6 +130,8 @@ def report_failure(error: BaseException, case: Path | None, *, together: bool) -
 
 
 def _explain(error: BaseException, case: Path | None) -> tuple[str, int]:
+    if isinstance(error, Terminated):
+        return "Terminated before the first pass ended. Earlier results are unchanged.", TERMINATED
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted. Earlier results are unchanged.", INTERRUPTED
     named = case is None or f"{case.name}:" in str(error) or str(error).startswith(str(case))

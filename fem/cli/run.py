@@ -2,8 +2,11 @@
 
 import argparse
 import logging
+import signal
 import sys
-from contextlib import nullcontext, redirect_stdout
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
     from fem.results.outputs import Subject
     from fem.results.workers import Workers
 
+UNFINISHED = "unfinished.json"  # The best pass so far, in case the system ends a run that is short of memory.
 _logger = logging.getLogger("tetwave")
 
 
@@ -45,35 +49,58 @@ def execute(arguments: argparse.Namespace) -> int:
 
         return check(case, arguments, folder)
 
-    with nullcontext() if arguments.no_report else started_workers(prepare_to_draw) as workers:
-        results, interrupted = _solve(case, quiet=arguments.json)
+    with nullcontext() if arguments.no_report else started_workers(prepare_to_draw) as workers, _ending_on_sigterm():
+        results, signalled = _solve(case, folder, quiet=arguments.json)
         subject = Subject(case.name, arguments.overrides, case.model, _domain_to_draw(results))
-        ranks.on_first(lambda: _deliver(folder, subject, results, arguments, interrupted, workers))
-    if interrupted:
-        return INTERRUPTED
-    return NOT_CONVERGED if any(result.converged is not None and not result.converged for result in results) else 0
+        ranks.on_first(lambda: _deliver(folder, subject, results, arguments, bool(signalled), workers))
+    missed = any(result.converged is not None and not result.converged for result in results)
+    return signalled or (NOT_CONVERGED if missed else 0)
 
 
-def _solve(case: "Case", *, quiet: bool) -> tuple[list["Result"], bool]:
-    """The results, and whether Ctrl-C cut them short."""
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    from fem.stopping import forget_signals, on_sigterm
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, on_sigterm)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+        forget_signals()
+
+
+def _solve(case: "Case", folder: Path, *, quiet: bool) -> tuple[list["Result"], int]:
+    """The results, and the exit status if a signal cut them short."""
+    from fem.parallel import team
+    from fem.results.storage import to_json
+    from fem.stopping import Terminated
     from fem.studies import run_studies
+    from mesh_tools.atomic import write_text
 
-    results = []
+    def set_aside(best: "Result") -> None:
+        if team().rank == 0:
+            with suppress(OSError):
+                write_text(folder / UNFINISHED, to_json([*results, best], complete=False))
+
+    results: list[Result] = []
     try:
         with redirect_stdout(sys.stderr):  # Whatever a library prints is no result.
-            for _, result in run_studies(case):
+            for _, result in run_studies(case, set_aside):
                 results.append(result)
-                if result.run.stopped == "interrupted":
-                    return results, True
-    except KeyboardInterrupt:
+                if status := {"interrupted": INTERRUPTED, "terminated": NOT_CONVERGED}.get(result.run.stopped or ""):
+                    return results, status
+    except KeyboardInterrupt as error:
         if not results:
             raise
-        return results, True
+        return results, NOT_CONVERGED if isinstance(error, Terminated) else INTERRUPTED
     except Exception:
         if results and not quiet:  # The earlier run's files stay, but the studies that did finish are not lost.
             print("\n\n".join(map(repr, results)), flush=True)
         raise
-    return results, False
+    return results, 0
 
 
 def _domain_to_draw(results: list["Result"]) -> "Domain | None":
@@ -95,6 +122,7 @@ def _deliver(
     document = to_json(results, complete=not cut)
     try:
         write_outputs(folder, subject, results, document, report=not arguments.no_report, workers=workers)
+        (folder / UNFINISHED).unlink(missing_ok=True)
     finally:  # If the disk is full, the numbers still reach the screen.
         print(document if arguments.json else "\n\n".join(map(repr, results)) + "\n", end="", flush=True)
     _logger.info("Results are in %s%s", folder, "" if arguments.no_report else "; open report.html")

@@ -70,15 +70,10 @@ class Form:
     def __matmul__(self, vectors: Array) -> Array:
         if self.assembled and vectors.shape[1]:
             return self.layout.team.sum(self.assembled[0] @ vectors)
-        return self.times(vectors)
-
-    def times(self, vectors: Array, scale: RealArray | None = None) -> Array:
-        """The form's matrix times (trial.size, columns), with each cell's part multiplied by its `scale`."""
         source = padded(vectors)
         total = np.zeros((self.test.size, vectors.shape[1]), complex if self.is_complex else source.dtype)
         for part in self.parts if vectors.shape[1] else ():
-            local = part.apply(source) if scale is None else part.apply(source) * scale[part.cells, None, None]
-            total += product(part.test.scatter, local.reshape(-1, vectors.shape[1]))
+            total += product(part.test.scatter, part.apply(source).reshape(-1, vectors.shape[1]))
         return self.layout.team.sum(total)
 
     def grams(self, vectors: Array, scale: Array, size: RealArray) -> tuple[Array, Array]:

@@ -53,7 +53,7 @@ class Eigenmodes(Result):
     frequency[mode]: the real part, in Hz.
     q[mode]: infinite if lossless.
     error[mode]: of the frequency, relative; None without adaptivity.
-    q_error[mode]: the same of Q; 0 if lossless. It is not held to the tolerance.
+    q_error[mode]: the same of Q; 0 if lossless.
     """
 
     key = "eigenmodes"

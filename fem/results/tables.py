@@ -70,6 +70,7 @@ def summary(run: Run) -> str:
     """The verdict, and the size of the final solve."""
     ranks = f" on {run.solver.ranks} ranks" if run.solver.ranks > 1 else ""
     size = f"{run.tetrahedra:,} tetrahedra, {run.unknowns:,} unknowns"
+    size += f" (mirrored in {' and '.join(run.mirrors)})" * bool(run.mirrors)
     return f"{verdict(run)}: {size}, {run.solver.backend} solver{ranks}."
 
 

@@ -78,7 +78,8 @@ def _work(prepare: Callable[[], object], channels: list[socket.socket]) -> None:
     """Prepares once, forks for each further channel, and serves one until it is closed. It never returns."""
     child = 0
     try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # An interrupted run still gets its report.
+        for number in signal.SIGINT, signal.SIGTERM:  # A run that they end still gets its report.
+            signal.signal(number, signal.SIG_IGN)
         _keep_only(channels)
         prepare()
         while len(channels) > 1 and (child := os.fork()) == 0:

@@ -7,7 +7,7 @@ from fem.operators.system import System
 from fem.parallel import team
 from fem.results.run import SolverReport
 from fem.solvers.backend import Backend, Inverse, TooLargeError
-from fem.solvers.memory import VECTORS, fits, solver_memory
+from fem.solvers.memory import LEAST_FILL, VECTORS, fits, solver_memory
 from fem.solvers.selection import choose_backend
 
 ITERATED_NORMS_FROM = 10_000  # unknowns
@@ -17,7 +17,7 @@ _logger = logging.getLogger("tetwave")
 def suited_backend(unknowns: int, is_complex: bool) -> str:
     """The name of the back end that `auto` takes for a system. All ranks must ask together."""
     family = "petsc-" if team().size > 1 else ""
-    needed = VECTORS * unknowns + solver_memory(family + "direct", unknowns, is_complex)
+    needed = VECTORS * unknowns + (1 if family else LEAST_FILL) * solver_memory(family + "direct", unknowns, is_complex)
     return family + ("direct" if fits(needed) else "krylov")
 
 

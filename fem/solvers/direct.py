@@ -14,7 +14,7 @@ from scipy import sparse
 from fem.operators.system import System
 from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
-from fem.solvers.memory import require_memory, solver_memory
+from fem.solvers.memory import LEAST_FILL, require_memory, solver_memory
 from fem.stopping import stop_if_due
 from fem.threads import thread_count
 from mesh_tools.arrays import Array
@@ -85,8 +85,7 @@ class DirectBackend:
         return SolverReport("direct")
 
     def invert(self, system: System, accuracy: float) -> Inverse:
-        # Flat models fill in far less than the prediction, so only a hopeless size is refused on its word.
-        require_memory(0.6 * solver_memory("direct", system.size, system.is_complex), system.size)
+        require_memory(LEAST_FILL * solver_memory("direct", system.size, system.is_complex), system.size)
         if system.size == 0:
             return Factors(np.copy, np.ones(0), system.dtype, 0)
         precisions, analysis = [system.dtype], None

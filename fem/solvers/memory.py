@@ -17,6 +17,7 @@ GIGABYTE = 1e9
 NEGLIGIBLE = 2e7  # bytes that are not worth asking the system about
 PROGRAM = 2e8  # bytes of the interpreter and its libraries
 VECTORS = 1500  # bytes per unknown of the numbering and a study's basis, which every rank holds
+LEAST_FILL = 0.6  # of the predicted factors, in a flat model; the ordering then tells their true size
 ADDRESSED = 0.6  # of the address space that a solve reserves, the share that it fills
 SMALLER = "Loosen accuracy.tolerance, or set accuracy.max_unknowns"
 CURE = f'{SMALLER}, or set solver.backend = "krylov", or run on more machines.'

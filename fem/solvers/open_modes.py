@@ -4,6 +4,10 @@ An absorbing layer has modes of its own. They live in it and move with its depth
 so the layers' part of the operator, and its slope against the depth, are projected on the basis too.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
 from fem.constants import C0
@@ -118,49 +122,97 @@ class _Search:
         # The products' phases would cancel by chance, so take the size of each.
         return wavenumbers, corrections, abs(residuals * corrections).sum(axis=0) / abs(slopes)
 
+    def begin(self, block: int) -> None:
+        self.move_shift(self.near * (1 - 1e-3j))  # off the axis, on which a trapped mode may lie
+        space = self.maxwell.space
+        noise = np.random.default_rng(0).standard_normal((space.size, block)) * 0.1 ** space.levels[:, None]
+        vectors = self.power_step(noise + 0j)
+        for _ in range(3):
+            # The static fields all have the eigenvalue −1 / shift² of a power step, which this sum removes.
+            vectors = new_directions(self.basis[:, :0], self.power_step(vectors) + vectors / self.shift**2)
+            self.add(vectors)
 
-def _followed(order: IntArray, resonant: BoolArray, count: int) -> IntArray:
-    """The nearest resonances, then the nearest other pairs, which may yet turn into some."""
-    found = order[resonant[order]][: count + SPARE]
-    return np.concatenate([found, order[~resonant[order]][: count + SPARE + 1 - len(found)]])
+    def follow(self, count: int, spare: int) -> "_Followed":
+        """The nearest resonances, then the nearest other pairs, which may yet turn into some."""
+        values, vectors = self.ritz_pairs()
+        order, resonant = np.argsort(abs(values - self.near), kind="stable"), self.is_resonance(values, vectors)
+        found = order[resonant[order]][: count + spare]
+        chosen = np.concatenate([found, order[~resonant[order]][: count + spare + 1 - len(found)]])
+        kept = vectors[:, np.union1d(chosen, order[: 5 * len(chosen)])]
+        corrected = self.corrected(values[chosen], vectors[:, chosen])
+        return _Followed(*corrected, vectors[:, chosen], resonant[chosen], kept)
+
+    def advance(self, pairs: "_Followed", goals: RealArray, *, moves_shift: bool) -> None:
+        if self.basis.shape[1] > max(12 * len(goals), 100):
+            self.restart(pairs.kept)
+        self.add(pairs.corrections[:, pairs.errors > np.minimum(goals, 1e-6)])
+        unsettled = np.flatnonzero(pairs.resonant & (pairs.errors > np.minimum(goals, 1e-4)))
+        if moves_shift and len(unsettled):
+            self.move_shift(pairs.wavenumbers[unsettled[pairs.errors[unsettled].argmin()]] * (1 - 2e-2j))
 
 
-def open_modes(maxwell: Maxwell, backend: Backend, count: int, *, near: float, accuracy: float) -> Eigenpairs:
-    """The `count` resonances nearest to the wavenumber `near` in the complex plane, to a relative `accuracy`."""
-    search, block = _Search(maxwell, backend, near), count + SPARE + 1
-    search.move_shift(near * (1 - 1e-3j))  # off the axis, on which a trapped mode may lie
-    noise = np.random.default_rng(0).standard_normal((maxwell.space.size, block)) * 0.1 ** maxwell.space.levels[:, None]
-    vectors = search.power_step(noise + 0j)
-    for _ in range(3):
-        # The static fields all have the eigenvalue −1 / shift² of a power step, which this sum removes.
-        vectors = new_directions(search.basis[:, :0], search.power_step(vectors) + vectors / search.shift**2)
-        search.add(vectors)
-    settled = 0
+class _Followed(NamedTuple):
+    """Some Ritz pairs, with their preconditioned residuals. `kept` are the coefficients that a restart would keep."""
+
+    wavenumbers: ComplexArray
+    corrections: ComplexArray
+    errors: RealArray
+    coefficients: ComplexArray
+    resonant: BoolArray
+    kept: ComplexArray
+
+    @property
+    def credible(self) -> BoolArray:
+        """A projection also has pairs that approximate nothing. They come and go, and their residuals stay large."""
+        return self.resonant & (self.errors < CREDIBLE)
+
+
+def _wanted(followed: Sequence[_Followed], count: int, near: float) -> tuple[list[IntArray], float]:
+    """Each class's part of the nearest credible modes, and the distance of the farthest of them."""
+    distances = [np.where(each.credible, abs(each.wavenumbers - near) / near, np.inf) for each in followed]
+    joined, firsts = np.concatenate(distances), np.cumsum([0, *map(len, distances)])
+    nearest = np.argsort(joined, kind="stable")[: min(count, np.isfinite(joined).sum())]
+    parts = [nearest[(low <= nearest) & (nearest < high)] - low for low, high in pairwise(firsts)]
+    return parts, joined[nearest].max(initial=0)
+
+
+def _goals(pairs: _Followed, wanted: IntArray, reach: float, near: float, accuracy: float) -> RealArray:
+    rivals = pairs.credible & (abs(pairs.wavenumbers - near) / near - 10 * pairs.errors < reach)
+    goals, damping = np.where(rivals, 1e-4, np.inf), abs(pairs.wavenumbers.imag / near)[wanted]
+    # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
+    goals[wanted] = np.maximum(accuracy * np.clip(10 * damping, 1e-3, 1), 1e-13)
+    return goals
+
+
+def open_modes(
+    classes: Sequence[Maxwell], backend: Backend, count: int, *, near: float, accuracy: float
+) -> list[Eigenpairs]:
+    """Each symmetry class's part of the `count` resonances nearest to the wavenumber `near` in the complex plane."""
+    searches, spare = [_Search(maxwell, backend, near) for maxwell in classes], SPARE if len(classes) == 1 else 1
+    shares, settled = [-(-count // len(classes))] * len(classes), 0
+    for search, share in zip(searches, shares, strict=True):
+        search.begin(share + spare + 1)
+    followed = [search.follow(share, spare) for search, share in zip(searches, shares, strict=True)]
     for iteration in range(1, MOST_ITERATIONS):
-        values, vectors = search.ritz_pairs()
-        order, resonant = np.argsort(abs(values - near), kind="stable"), search.is_resonance(values, vectors)
-        followed = _followed(order, resonant, count)
-        wavenumbers, corrections, errors = search.corrected(values[followed], vectors[:, followed])
-        # A projection also has pairs that approximate nothing. They come and go, and their residuals stay large.
-        credible = resonant[followed] & (errors < CREDIBLE)
-        wanted = np.flatnonzero(credible)[:count]
-        distances = abs(wavenumbers - near) / near
-        goals = np.where(credible & (distances - 10 * errors < distances[wanted].max(initial=0)), 1e-4, np.inf)
-        # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
-        goals[wanted] = np.maximum(accuracy * np.clip(30 * abs(wavenumbers.imag / near)[wanted], 1e-3, 1), 1e-13)
-        settled = max(settled, int((errors <= goals)[wanted].sum()))
-        if len(wanted) == count and iteration >= LEAST_ITERATIONS and (errors <= goals).all():
-            rising = wanted[np.argsort(wavenumbers[wanted].real, kind="stable")]
-            return Eigenpairs(
-                wavenumbers[rising], search.basis @ vectors[:, followed[rising]], errors[rising], slice(0, count)
-            )
-        if search.basis.shape[1] > max(12 * block, 100):
-            search.restart(vectors[:, np.union1d(followed, order[: 5 * block])])
-        search.add(corrections[:, errors > np.minimum(goals, 1e-6)])
-        unsettled = np.flatnonzero(resonant[followed] & (errors > np.minimum(goals, 1e-4)))
-        if iteration % ITERATIONS_PER_SHIFT == 0 and len(unsettled):
-            search.move_shift(wavenumbers[unsettled[errors[unsettled].argmin()]] * (1 - 2e-2j))
+        wanted, reach = _wanted(followed, count, near)
+        goals = [_goals(pairs, own, reach, near, accuracy) for pairs, own in zip(followed, wanted, strict=True)]
+        met = [pairs.errors <= own for pairs, own in zip(followed, goals, strict=True)]
+        settled = max(settled, sum(int(each[own].sum()) for each, own in zip(met, wanted, strict=True)))
+        is_early = sum(map(len, wanted)) < count or iteration < LEAST_ITERATIONS
+        unsettled = [n for n, own in enumerate(wanted) if is_early or len(own) > shares[n] or not met[n].all()]
+        if not unsettled:
+            return [_rising(*each) for each in zip(searches, followed, wanted, strict=True)]
+        for n in unsettled:
+            searches[n].advance(followed[n], goals[n], moves_shift=iteration % ITERATIONS_PER_SHIFT == 0)
+            shares[n] = max(shares[n], len(wanted[n]))
+            followed[n] = searches[n].follow(shares[n], spare)
     raise InputError(
         f"eigenmodes.count = {count}, but only {settled} resonances with a Q above {LEAST_Q:g} were found around "
         f"{format_frequency(near * C0 / (2 * np.pi))}. Lower the count, or move eigenmodes.near."
     )
+
+
+def _rising(search: _Search, pairs: _Followed, wanted: IntArray) -> Eigenpairs:
+    chosen = wanted[np.argsort(pairs.wavenumbers[wanted].real, kind="stable")]
+    vectors = search.basis @ pairs.coefficients[:, chosen]
+    return Eigenpairs(pairs.wavenumbers[chosen], vectors, pairs.errors[chosen], slice(0, len(chosen)))

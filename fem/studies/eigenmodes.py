@@ -1,19 +1,25 @@
 """Resonances: the k and E that solve ∇ × μ⁻¹ ∇ × E = k² ε E."""
 
 from collections.abc import Callable, Sequence
-from typing import Unpack
+from contextlib import suppress
+from functools import partial
+from itertools import product
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from fem.adaptivity.estimator import FieldErrors, shares, sorted_bars
-from fem.adaptivity.mode_errors import mode_errors, nearly_real
+from fem.adaptivity.mode_errors import ModeErrors, merged, mode_errors, nearly_real
 from fem.adaptivity.quality_errors import quality_factors
 from fem.constants import C0, EPS0
+from fem.elements.mirrored_field import MirroredField
 from fem.meshing import Domain, build_domain, lowest_resonance_guess
+from fem.meshing.symmetry import find_sector
 from fem.model import EigenmodesStudy, Model
+from fem.operators.leading import Complements
 from fem.operators.maxwell import Maxwell
 from fem.results.eigenmodes import Eigenmodes
-from fem.results.run import Run
+from fem.results.run import Field, Run
 from fem.results.units import format_frequency
 from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
 from fem.solvers.open_modes import is_open, open_modes
@@ -32,13 +38,22 @@ def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **o
     return run_study(Resonances(model, EigenmodesStudy(count=count, near=near)), Settings.of(options))
 
 
+class _Class(NamedTuple):
+    """The modes that are even (1) or odd (−1) in each mirror plane."""
+
+    parities: tuple[int, ...]
+    maxwell: Maxwell
+    pairs: Eigenpairs
+
+
 class Resonances:
     name = "eigenmodes"
 
     def __init__(self, model: Model, asked: EigenmodesStudy) -> None:
         self.model, self.count, self.near = model, asked.count, asked.near
         self.shift: float | None = None
-        if not self.near and any(boundary.type in ("pml", "absorbing") for boundary in model.boundaries):
+        self.is_open = any(boundary.type in ("pml", "absorbing") for boundary in model.boundaries)
+        if self.is_open and not self.near:
             raise InputError(
                 "eigenmodes.near is missing. An open model has no lowest mode to count from, since its radiation "
                 "reaches down to DC. Add a frequency near the resonances that you want."
@@ -48,40 +63,60 @@ class Resonances:
         given = self.model.mesh.file is not None and not self.near
         frequency = None if given else self.near or lowest_resonance_guess(self.model, self.count)
         band = (frequency, frequency) if frequency else None
-        return build_domain(self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer)
+        build = partial(build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer)
+        if self.is_open and not fixed and (sector := find_sector(self.model)).planes:
+            with suppress(InputError):  # The whole model may yet be meshed, and if not, its message is the right one.
+                return build(sector=sector)
+        return build()
 
     def unknowns(self, maxwell: Maxwell) -> int:
-        return maxwell.space.size
+        return sum(each.space.size for _, each in _classes(maxwell))
 
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
-        return maxwell.space.size < 40 * self.count + 50
+        return self.unknowns(maxwell) < 40 * self.count + 50 * 2 ** len(maxwell.domain.planes)
 
-    def pairs(self, step: Step) -> Eigenpairs:
-        near = self.near and 2 * np.pi * self.near / C0
-        shift = self.shift or -((self.count / step.maxwell.mode_density) ** (2 / 3)) / 10
+    def modes(self, step: Step) -> list[_Class]:
+        """Of the symmetry classes that hold some of the wanted modes."""
+        near, maxwell = self.near and 2 * np.pi * self.near / C0, step.maxwell
         accuracy = 3 * step.accuracy if step.layering else min(step.accuracy, 1e-8)
-        if near and is_open(step.maxwell.domain):
-            return open_modes(step.maxwell, step.backend, self.count, near=near, accuracy=accuracy)
-        pairs = cavity_modes(step.maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
+        if near and (maxwell.domain.planes or is_open(maxwell.domain)):
+            classes = _classes(maxwell)
+            found = open_modes([each for _, each in classes], step.backend, self.count, near=near, accuracy=accuracy)
+            return [_Class(*each, pairs) for each, pairs in zip(classes, found, strict=True) if len(pairs.errors)]
+        shift = self.shift or -((self.count / maxwell.mode_density) ** (2 / 3)) / 10
+        pairs = cavity_modes(maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
         self.shift = pairs.shift
-        return pairs
+        return [_Class((), maxwell, pairs)]
 
     def solve(self, step: Step) -> Outcome[Eigenmodes]:
-        maxwell, pairs = step.maxwell, self.pairs(step)
+        classes, parts = self.modes(step), []
         if step.layering is None:
-            return Outcome(self._result(maxwell, nearly_real(maxwell, pairs), None, None))
-        found = mode_errors(
-            FieldErrors(maxwell, step.layering, step.backend, pairs.wavenumbers.real.min()), step.layering, pairs
-        )
-        wavenumbers, wanted, own = found.pairs.wavenumbers, pairs.wanted, np.sum(list(found.causes.values()), axis=0)
+            (whole,) = classes
+            pairs = nearly_real(whole.maxwell, whole.pairs)
+            return Outcome(_result(pairs.wavenumbers[pairs.wanted], self._fields(whole._replace(pairs=pairs))))
+        complements: list[Complements] = [{}, {}]
+        lowest, fields = min(each.pairs.wavenumbers.real.min() for each in classes), []
+        while classes:  # Each class's operators are let go before the next one's errors are estimated.
+            each = classes.pop()
+            estimator = FieldErrors(each.maxwell, step.layering, step.backend, lowest, complements)
+            pairs, errors = mode_errors(estimator, step.layering, each.pairs)
+            parts.append(errors)
+            fields += self._fields(each._replace(pairs=pairs))
+        found, order = merged(parts)
+        wanted = pairs.wanted if len(parts) == 1 else slice(self.count)
+        fields = fields if len(parts) == 1 else [fields[place] for place in order]
+        return self._outcome(step, found, wanted, fields)
+
+    def _outcome(self, step: Step, found: ModeErrors, wanted: slice, fields: Sequence[Field]) -> Outcome[Eigenmodes]:
+        wavenumbers, own = found.wavenumbers, np.sum(list(found.causes.values()), axis=0)
         bars = (sorted_bars(wavenumbers.real, own * wavenumbers.real) / wavenumbers.real)[wanted]
         # A neighbour matters as far as it could change places with a wanted mode.
         nearest = wavenumbers.real.clip(*wavenumbers.real[wanted][[0, -1]])
         goals = np.maximum(found.causes["elements"] - abs(wavenumbers.real / nearest - 1), 0)
         budget, hint = {cause: part[wanted].max() for cause, part in found.causes.items()}, ""
         cells, gains, q_bars = found.cells, found.gains, np.zeros(self.count)
+        weight = step.tolerance / (step.q_tolerance or step.tolerance)
         if found.quality:
-            weight = step.tolerance / (step.q_tolerance or step.tolerance)
             causes = {cause: weight * part[wanted] for cause, part in found.quality.causes.items()}
             q_bars, q_cells = np.sum(list(causes.values()), axis=0) / weight, found.quality.cells[:, wanted]
             budget = {cause: max(share, causes[cause].max()) for cause, share in budget.items()}
@@ -89,21 +124,29 @@ class Resonances:
             cells, goals = np.hstack([cells, q_cells]), np.r_[goals, causes["elements"]]
             if weight * q_bars.max() > 3 * bars.max():
                 hint = "accuracy.q_tolerance loosens Q alone, which is what takes the time"
-        result = self._result(maxwell, found.pairs, bars, q_bars)
-        held = np.maximum(bars, q_bars * step.tolerance / (step.q_tolerance or step.tolerance))
-        return Outcome(
-            result, held, budget, shares(cells, gains, goals), summary=_summary(wavenumbers[wanted]), hint=hint
-        )
+        result, held = _result(wavenumbers[wanted], fields, bars, q_bars), np.maximum(bars, weight * q_bars)
+        summary = _summary(wavenumbers[wanted])
+        return Outcome(result, held, budget, shares(cells, gains, goals), summary=summary, hint=hint)
 
-    def _result(
-        self, maxwell: Maxwell, pairs: Eigenpairs, bars: RealArray | None, q_bars: RealArray | None
-    ) -> Callable[[Run], Eigenmodes]:
+    def _fields(self, each: _Class) -> list[Field]:
+        """Of the wanted modes, each storing one joule in the whole model."""
+        (parities, maxwell, pairs), planes = each, tuple((p.axis, p.position) for p in each.maxwell.domain.planes)
         wavenumbers, vectors = pairs.wavenumbers[pairs.wanted] + 0j, pairs.vectors[:, pairs.wanted]
         energies = EPS0 / 2 * np.einsum("ij,ij->j", vectors.conj(), maxwell.terms[1].form @ vectors).real
-        vectors = vectors / np.sqrt(abs(energies)) + 0j
-        fields: Sequence = [field_of(maxwell, x, k, self.model) for x, k in zip(vectors.T, wavenumbers, strict=True)]
-        frequency, q = wavenumbers.real * C0 / (2 * np.pi), quality_factors(wavenumbers)
-        return lambda run: Eigenmodes(frequency=frequency, q=q, error=bars, q_error=q_bars, run=run, fields=fields)
+        vectors = vectors / np.sqrt(abs(energies) * 2 ** len(planes)) + 0j
+        fields = [field_of(maxwell, x, k, self.model) for x, k in zip(vectors.T, wavenumbers, strict=True)]
+        return [MirroredField((field,), np.array([parities]), planes) if planes else field for field in fields]
+
+
+def _classes(maxwell: Maxwell) -> list[tuple[tuple[int, ...], Maxwell]]:
+    return [(signs, maxwell.with_parities(signs)) for signs in product((1, -1), repeat=len(maxwell.domain.planes))]
+
+
+def _result(
+    wavenumbers: Array, fields: Sequence[Field], bars: RealArray | None = None, q_bars: RealArray | None = None
+) -> Callable[[Run], Eigenmodes]:
+    frequency, q = wavenumbers.real * C0 / (2 * np.pi), quality_factors(wavenumbers + 0j)
+    return lambda run: Eigenmodes(frequency=frequency, q=q, error=bars, q_error=q_bars, run=run, fields=fields)
 
 
 def _summary(wavenumbers: Array) -> str:
