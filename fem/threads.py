@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -15,12 +16,17 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-thread_count = cache(threads)
+_all_threads = cache(threads)
+_is_one_of_many = ContextVar("is_one_of_many", default=False)
+
+
+def thread_count() -> int:
+    return 1 if _is_one_of_many.get() else _all_threads()
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count())
+    return ThreadPoolExecutor(_all_threads())
 
 
 if hasattr(os, "register_at_fork"):
@@ -39,6 +45,19 @@ def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return [work(item) for item in items]
     with blas().limit(limits=1):
         return list(_pool().map(work, items))
+
+
+def one_thread_each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`work` on every item, for whole small problems, which share out badly. Within it there is one thread."""
+    if len(items) < thread_count():
+        return [work(item) for item in items]
+
+    def alone(item: T) -> R:
+        _is_one_of_many.set(True)
+        return work(item)
+
+    contexts = [(copy_context(), item) for item in items]
+    return in_threads(lambda pair: pair[0].run(alone, pair[1]), contexts)
 
 
 def chunks(count: int, item_size: int, budget: int = 200_000) -> list[slice]:

@@ -18,6 +18,7 @@ class Simplices:
 
     `displacement` (points, 3) moves the vertices of absorbing layers to complex coordinates.
     The first `singular_points` lie on singular lines, toward which the basis is crowded; see `Reference`.
+    The whole model is so many mirrored `copies` of them.
     """
 
     points: RealArray
@@ -26,6 +27,7 @@ class Simplices:
     displacement: ComplexArray | None = None
     singular_points: int = 0
     crowding: float = 0.0
+    copies: int = 1
 
     @staticmethod
     def of(mesh: Mesh, displacement: ComplexArray | None = None) -> "Simplices":

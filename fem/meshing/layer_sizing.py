@@ -73,7 +73,7 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
 
 
-def chamfered_layers(exposures: Sequence[Exposure], reflection: float) -> list[Layer]:
+def chamfered_layers(exposures: Sequence[Exposure], reflection: float, grading: float = 1.0) -> list[Layer]:
     """Layers with one set of complex depths, around a model that only radiates into them."""
     low, high = min(each.wavenumbers[0] for each in exposures), max(each.wavenumbers[1] for each in exposures)
     reflection, radius = min(reflection, 0.02), exposures[0].radius
@@ -81,10 +81,9 @@ def chamfered_layers(exposures: Sequence[Exposure], reflection: float) -> list[L
     static_rate = -np.log(reflection) * reflection ** (1 / 3) / (2 * radius)
     rate = max(settings.CHAMFERED_COSINE * low, min(static_rate, settings.CHAMFERED_COSINE * settings.WIDE_BAND * high))
     depth, cell_size = -np.log(reflection) / (2 * rate), np.mean([each.cell_size for each in exposures])
-    first = min(settings.CHAMFERED_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * cell_size)
-    sheets = int(
-        np.clip(1 + np.ceil(np.log(depth / first) / np.log(settings.CHAMFERED_GROWTH)), *settings.LAYER_SHEETS)
-    )
+    first = min(settings.CHAMFERED_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * cell_size) / grading
+    growth = settings.CHAMFERED_GROWTH / np.sqrt(grading)
+    sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(growth)), *settings.LAYER_SHEETS))
     first = min(first, depth / 3)
     complex_depths = tuple(((settings.CHAMFERED_REAL - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
     depths = tuple((cell_size * np.arange(sheets + 1)).tolist())

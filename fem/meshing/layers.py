@@ -56,7 +56,7 @@ def add_layers(
     exposures = [_exposure(domain, front, fronts, band, margin, i) for front, i in zip(fronts, currents, strict=True)]
     chamfered = band[1] > 0 and _may_chamfer(domain, fronts, exposures)
     layers = tuple(
-        chamfered_layers(exposures, purpose.reflection * tolerance)
+        chamfered_layers(exposures, purpose.reflection * tolerance, purpose.grading)
         if chamfered
         else (
             _size(each, front.opening, band, tolerance, metres) for each, front in zip(exposures, fronts, strict=True)

@@ -10,13 +10,16 @@ class Purpose(NamedTuple):
 
     sensitivity: how many times a relative error in a length may show in its results.
     reflection: of the tolerance, what an enclosing absorbing layer may at first return.
+    grading: how many times more finely that layer's sheets are graded.
     """
 
     sensitivity: float = 1.0
     reflection: float = 0.1
+    grading: float = 1.0
 
 
 GENERAL = Purpose()
+RESONATOR = Purpose(reflection=0.02, grading=2.3)  # The layer alone sets a radiating mode's Q.
 SWEEP = Purpose(sensitivity=300.0, reflection=1.0)  # A filter's S turns Q times as fast, and little radiation returns.
 
 # The start is coarse: the studies raise the order and grade toward singular edges.

@@ -57,6 +57,7 @@ class Maxwell:
         displacement = domain.stretch(domain.mesh.points) if domain.stretch else None
         simplices = Simplices.of(domain.mesh, displacement)
         simplices = replace(simplices, singular_points=domain.singular_points, crowding=domain.crowding)
+        simplices = replace(simplices, copies=2 ** len(domain.planes))
         self.layout = lay_out(simplices, domain.mesh.topology.ascending, orders, owns, team)
         self._second_kind, self._split = second_kind, split
 

@@ -1,6 +1,6 @@
 """A weighted sum of forms: the matrix that a back end inverts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -88,7 +88,8 @@ class System:
     @property
     def _is_large(self) -> bool:
         size = sum(block.unknowns.size * len(block.functions) for block in self.layout.blocks(self.numbering))
-        return size > COMPILED_FROM or (size > 0 and len(self.layout.orders) > COMPILED_CELLS)
+        size *= (copies := self.layout.simplices.copies)
+        return size > COMPILED_FROM or (size > 0 and copies * len(self.layout.orders) > COMPILED_CELLS)
 
     def lower(self) -> sparse.csc_array:
         """The lower triangle of the sum over this rank's cells, with sorted indices."""
@@ -138,6 +139,12 @@ class System:
         values, rows, columns = map(np.concatenate, zip(*in_threads(entries, tasks), strict=True))
         values = values.astype(complex, copy=False) if self.is_complex else values  # these cells may be lossless
         return sparse.coo_array((values, (rows, columns)), (self.size, self.size)).tocsc()
+
+
+def assemble_like(forms: Sequence[Form], model: Form) -> None:
+    """If `model` is assembled, so will these be, which have its unknowns. They then multiply faster."""
+    for form in forms if model.assembled else ():
+        form.assembled[:] = form.assembled or [model.assembled[0].pattern.assemble(form)]
 
 
 def matrix(form: Form) -> sparse.csr_array:

@@ -1,12 +1,16 @@
 """What the studies ask of a back end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from fem.operators.system import System
 from fem.results.run import SolverReport
+from fem.threads import one_thread_each
 from mesh_tools.arrays import Array
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 ROUGH = 3e-2  # enough for a caller that corrects the result with its own residuals
 
@@ -33,6 +37,11 @@ class ShiftedProblem:
     target: float
     count: int
     available: int
+
+
+def each_class(backend: "Backend", work: Callable[[T], R], classes: Sequence[T]) -> list[R]:
+    """`work` on every symmetry class: side by side if the back end allows that, or else one after another."""
+    return one_thread_each(work, classes) if backend.report().backend == "direct" else list(map(work, classes))
 
 
 class Backend(Protocol):

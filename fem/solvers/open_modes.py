@@ -4,7 +4,9 @@ An absorbing layer has modes of its own. They live in it and move with its depth
 so the layers' part of the operator, and its slope against the depth, are projected on the basis too.
 """
 
+import operator
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,9 +16,10 @@ from fem.constants import C0
 from fem.meshing.domain import Domain
 from fem.operators.absorber import STEP, layer_terms
 from fem.operators.maxwell import Maxwell, Term
+from fem.operators.system import assemble_like
 from fem.operators.walls import is_metal
 from fem.results.units import format_frequency
-from fem.solvers.backend import ROUGH, Backend, Inverse
+from fem.solvers.backend import ROUGH, Backend, Inverse, each_class
 from fem.solvers.eigenpairs import Eigenpairs
 from fem.solvers.resolvent import new_directions
 from mesh_tools.arrays import BoolArray, ComplexArray, IntArray, RealArray
@@ -52,6 +55,7 @@ class _Search:
         self.basis = np.zeros((maxwell.space.size, 0), complex)
         self.projected = np.zeros((len(self.forms), 0, 0), complex)
         self.inverse: Inverse
+        self.followed: _Followed
         self.shift: complex = near
 
     def move_shift(self, shift: complex) -> None:
@@ -122,17 +126,19 @@ class _Search:
         # The products' phases would cancel by chance, so take the size of each.
         return wavenumbers, corrections, abs(residuals * corrections).sum(axis=0) / abs(slopes)
 
-    def begin(self, block: int) -> None:
+    def begin(self, count: int, spare: int) -> None:
         self.move_shift(self.near * (1 - 1e-3j))  # off the axis, on which a trapped mode may lie
-        space = self.maxwell.space
+        assemble_like(self.forms, self.forms[0])
+        space, block = self.maxwell.space, count + spare + 1
         noise = np.random.default_rng(0).standard_normal((space.size, block)) * 0.1 ** space.levels[:, None]
         vectors = self.power_step(noise + 0j)
         for _ in range(3):
             # The static fields all have the eigenvalue −1 / shift² of a power step, which this sum removes.
             vectors = new_directions(self.basis[:, :0], self.power_step(vectors) + vectors / self.shift**2)
             self.add(vectors)
+        self.follow(count, spare)
 
-    def follow(self, count: int, spare: int) -> "_Followed":
+    def follow(self, count: int, spare: int) -> None:
         """The nearest resonances, then the nearest other pairs, which may yet turn into some."""
         values, vectors = self.ritz_pairs()
         order, resonant = np.argsort(abs(values - self.near), kind="stable"), self.is_resonance(values, vectors)
@@ -140,15 +146,17 @@ class _Search:
         chosen = np.concatenate([found, order[~resonant[order]][: count + spare + 1 - len(found)]])
         kept = vectors[:, np.union1d(chosen, order[: 5 * len(chosen)])]
         corrected = self.corrected(values[chosen], vectors[:, chosen])
-        return _Followed(*corrected, vectors[:, chosen], resonant[chosen], kept)
+        self.followed = _Followed(*corrected, vectors[:, chosen], resonant[chosen], kept)
 
-    def advance(self, pairs: "_Followed", goals: RealArray, *, moves_shift: bool) -> None:
+    def advance(self, goals: RealArray, count: int, spare: int, *, moves_shift: bool) -> None:
+        pairs = self.followed
         if self.basis.shape[1] > max(12 * len(goals), 100):
             self.restart(pairs.kept)
         self.add(pairs.corrections[:, pairs.errors > np.minimum(goals, 1e-6)])
         unsettled = np.flatnonzero(pairs.resonant & (pairs.errors > np.minimum(goals, 1e-4)))
         if moves_shift and len(unsettled):
             self.move_shift(pairs.wavenumbers[unsettled[pairs.errors[unsettled].argmin()]] * (1 - 2e-2j))
+        self.follow(count, spare)
 
 
 class _Followed(NamedTuple):
@@ -190,29 +198,28 @@ def open_modes(
     """Each symmetry class's part of the `count` resonances nearest to the wavenumber `near` in the complex plane."""
     searches, spare = [_Search(maxwell, backend, near) for maxwell in classes], SPARE if len(classes) == 1 else 1
     shares, settled = [-(-count // len(classes))] * len(classes), 0
-    for search, share in zip(searches, shares, strict=True):
-        search.begin(share + spare + 1)
-    followed = [search.follow(share, spare) for search, share in zip(searches, shares, strict=True)]
+    each_class(backend, lambda search: search.begin(shares[0], spare), searches)
     for iteration in range(1, MOST_ITERATIONS):
-        wanted, reach = _wanted(followed, count, near)
+        wanted, reach = _wanted(followed := [search.followed for search in searches], count, near)
         goals = [_goals(pairs, own, reach, near, accuracy) for pairs, own in zip(followed, wanted, strict=True)]
         met = [pairs.errors <= own for pairs, own in zip(followed, goals, strict=True)]
         settled = max(settled, sum(int(each[own].sum()) for each, own in zip(met, wanted, strict=True)))
         is_early = sum(map(len, wanted)) < count or iteration < LEAST_ITERATIONS
         unsettled = [n for n, own in enumerate(wanted) if is_early or len(own) > shares[n] or not met[n].all()]
         if not unsettled:
-            return [_rising(*each) for each in zip(searches, followed, wanted, strict=True)]
-        for n in unsettled:
-            searches[n].advance(followed[n], goals[n], moves_shift=iteration % ITERATIONS_PER_SHIFT == 0)
-            shares[n] = max(shares[n], len(wanted[n]))
-            followed[n] = searches[n].follow(shares[n], spare)
+            return list(map(_rising, searches, wanted))
+        shares = [max(share, len(own)) for share, own in zip(shares, wanted, strict=True)]
+        moves_shift = iteration % ITERATIONS_PER_SHIFT == 0
+        steps = [partial(searches[n].advance, goals[n], shares[n], spare, moves_shift=moves_shift) for n in unsettled]
+        each_class(backend, operator.call, steps)
     raise InputError(
         f"eigenmodes.count = {count}, but only {settled} resonances with a Q above {LEAST_Q:g} were found around "
         f"{format_frequency(near * C0 / (2 * np.pi))}. Lower the count, or move eigenmodes.near."
     )
 
 
-def _rising(search: _Search, pairs: _Followed, wanted: IntArray) -> Eigenpairs:
+def _rising(search: _Search, wanted: IntArray) -> Eigenpairs:
+    pairs = search.followed
     chosen = wanted[np.argsort(pairs.wavenumbers[wanted].real, kind="stable")]
     vectors = search.basis @ pairs.coefficients[:, chosen]
     return Eigenpairs(pairs.wavenumbers[chosen], vectors, pairs.errors[chosen], slice(0, len(chosen)))

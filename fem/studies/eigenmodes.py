@@ -13,7 +13,7 @@ from fem.adaptivity.mode_errors import ModeErrors, merged, mode_errors, nearly_r
 from fem.adaptivity.quality_errors import quality_factors
 from fem.constants import C0, EPS0
 from fem.elements.mirrored_field import MirroredField
-from fem.meshing import Domain, build_domain, lowest_resonance_guess
+from fem.meshing import Domain, build_domain, lowest_resonance_guess, settings
 from fem.meshing.symmetry import find_sector
 from fem.model import EigenmodesStudy, Model
 from fem.operators.leading import Complements
@@ -21,6 +21,7 @@ from fem.operators.maxwell import Maxwell
 from fem.results.eigenmodes import Eigenmodes
 from fem.results.run import Field, Run
 from fem.results.units import format_frequency
+from fem.solvers.backend import each_class
 from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
 from fem.solvers.open_modes import is_open, open_modes
 from fem.studies.fields import field_of
@@ -30,6 +31,7 @@ from mesh_tools.arrays import Array, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.metric import NO_SOURCES, Sources
 
+LOWEST = 0.7  # of `near`: the frequency down to which the first absorbing layer is sized
 SUMMARISED = 3  # modes, in a pass's progress line
 
 
@@ -62,8 +64,11 @@ class Resonances:
     def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
         given = self.model.mesh.file is not None and not self.near
         frequency = None if given else self.near or lowest_resonance_guess(self.model, self.count)
-        band = (frequency, frequency) if frequency else None
-        build = partial(build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer)
+        band = (LOWEST * frequency, frequency) if frequency else None
+        purpose = settings.RESONATOR
+        build = partial(
+            build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer, purpose=purpose
+        )
         if self.is_open and not fixed and (sector := find_sector(self.model)).planes:
             with suppress(InputError):  # The whole model may yet be meshed, and if not, its message is the right one.
                 return build(sector=sector)
@@ -89,25 +94,26 @@ class Resonances:
         return [_Class((), maxwell, pairs)]
 
     def solve(self, step: Step) -> Outcome[Eigenmodes]:
-        classes, parts = self.modes(step), []
+        classes = self.modes(step)
         if step.layering is None:
             (whole,) = classes
             pairs = nearly_real(whole.maxwell, whole.pairs)
             return Outcome(_result(pairs.wavenumbers[pairs.wanted], self._fields(whole._replace(pairs=pairs))))
         complements: list[Complements] = [{}, {}]
-        lowest, fields = min(each.pairs.wavenumbers.real.min() for each in classes), []
-        while classes:  # Each class's operators are let go before the next one's errors are estimated.
-            each = classes.pop()
-            estimator = FieldErrors(each.maxwell, step.layering, step.backend, lowest, complements)
-            pairs, errors = mode_errors(estimator, step.layering, each.pairs)
-            parts.append(errors)
-            fields += self._fields(each._replace(pairs=pairs))
-        found, order = merged(parts)
-        wanted = pairs.wanted if len(parts) == 1 else slice(self.count)
-        fields = fields if len(parts) == 1 else [fields[place] for place in order]
-        return self._outcome(step, found, wanted, fields)
+        layering, lowest = step.layering, min(each.pairs.wavenumbers.real.min() for each in classes)
 
-    def _outcome(self, step: Step, found: ModeErrors, wanted: slice, fields: Sequence[Field]) -> Outcome[Eigenmodes]:
+        def estimated(each: _Class) -> tuple[ModeErrors, list[Field]]:
+            estimator = FieldErrors(each.maxwell, layering, step.backend, lowest, complements)
+            pairs, errors = mode_errors(estimator, layering, each.pairs)
+            return errors, self._fields(each._replace(pairs=pairs))
+
+        parts = each_class(step.backend, estimated, classes)
+        if len(parts) == 1:
+            return self._outcome(step, *parts[0], classes[0].pairs.wanted)
+        (found, order), fields = merged([errors for errors, _ in parts]), [field for _, own in parts for field in own]
+        return self._outcome(step, found, [fields[place] for place in order], slice(self.count))
+
+    def _outcome(self, step: Step, found: ModeErrors, fields: Sequence[Field], wanted: slice) -> Outcome[Eigenmodes]:
         wavenumbers, own = found.wavenumbers, np.sum(list(found.causes.values()), axis=0)
         bars = (sorted_bars(wavenumbers.real, own * wavenumbers.real) / wavenumbers.real)[wanted]
         # A neighbour matters as far as it could change places with a wanted mode.
