@@ -148,7 +148,7 @@ def _open_lenses(gmsh: Gmsh) -> None:
 
 def _set_fields(gmsh: Gmsh, sizes: Sizes) -> list[int]:
     """Make the sizes the background field. Returns the points that were added to carry the sources."""
-    field, parts, markers = gmsh.model.mesh.field, [], []
+    field, parts, markers = gmsh.model.mesh.field, [], list[int]()
     for size in sorted(set(sizes.volumes.values())):
         parts.append(field.add("Constant"))
         field.setNumbers(parts[-1], "VolumesList", [tag for tag, own in sizes.volumes.items() if own == size])

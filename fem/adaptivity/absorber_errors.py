@@ -18,7 +18,6 @@ from fem.solvers.reduced_model import Response
 from mesh_tools.arrays import Array, RealArray
 
 ELEMENT_SLOPE = 4.0  # the least slope that the layer's elements are let off, over their error
-COLUMNS = 16  # applied at a time
 
 
 def absorber_error(slopes: Array, layer_elements: Array | float, steepest: RealArray | float = np.inf) -> RealArray:
@@ -52,17 +51,15 @@ def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
     return abs(slopes).max(axis=(1, 2))
 
 
-def open_mode_error(
-    maxwell: Maxwell, wavenumbers: Array, vectors: Array, slopes: Array, layers: RealArray
-) -> RealArray:
+def open_mode_error(maxwell: Maxwell, wavenumbers: Array, vectors: Array, layers: RealArray) -> RealArray:
     """The relative error in complex resonances, δk = −xᵀ δA x / xᵀ A′(k) x, that the layers' depth leaves.
 
-    `slopes` are xᵀ k A′(k) x, and `layers` the relative error of the layers' elements.
+    xᵀ k A′(k) x must be of size 1. `layers` is the relative error of the layers' elements.
     """
     if not (terms := depth_slope(maxwell)):
         return np.zeros(len(wavenumbers))
     # A full reflection would move k by about its own damping, or more if the mode is trapped.
-    moves = abs((vectors * apply_terms(terms, wavenumbers, vectors)).sum(axis=0) / slopes)
+    moves = abs((vectors * apply_terms(terms, wavenumbers, vectors)).sum(axis=0))
     full = np.maximum(abs(wavenumbers.imag / wavenumbers), 10 * moves) + 1e-100
     return full * absorber_error(moves / full, layers / full)
 

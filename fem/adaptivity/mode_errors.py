@@ -91,9 +91,7 @@ def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -
         "solver": pairs.errors + ROUNDING,
     }
     if maxwell.domain.stretch:
-        causes["absorber"] = open_mode_error(
-            maxwell, corrected, pairs.vectors, 1, cells[in_layers(maxwell)].sum(axis=0)
-        )
+        causes["absorber"] = open_mode_error(maxwell, corrected, pairs.vectors, cells[in_layers(maxwell)].sum(axis=0))
     quality = None
     if np.iscomplexobj(corrected):
         by_cell = []

@@ -170,7 +170,7 @@ def find_sector(model: Model, axes: Sequence[int] = (0, 1, 2)) -> Sector:
     if model.mesh.file is not None or not model.mesh.mirrors or any(isinstance(s, Step) for s in model.solids):
         return WHOLE
     shapes, planes, absent = _Shapes(model), [], set[str]()
-    words = [word for role in (*model.ports, *model.boundaries) for word in role.on]
+    words = [word for roles in (model.ports, model.boundaries) for role in roles for word in role.on]
     for axis in axes:
         try:
             faces, mirror = {folded(word): shapes.face(word) for word in words}, _Reflection(shapes, axis)

@@ -33,6 +33,11 @@ class Triangle(NamedTuple):
     rows: IntArray
     values: RealArray
 
+    @property
+    def plain(self) -> tuple[IntArray, IntArray, RealArray]:
+        """As the compiled loops take it."""
+        return self.starts, self.rows, self.values
+
     def spans(self, count: int) -> list[tuple[int, int]]:
         """Runs of columns with equally many entries."""
         bounds = np.searchsorted(self.starts, np.arange(count) * len(self.rows) / count).tolist()
@@ -46,11 +51,11 @@ class Triangle(NamedTuple):
     def compacted(self) -> "Triangle":
         """Without its zeros, if they are many: the curl of a gradient is one, and so is most of an imaginary part."""
         starts = np.empty_like(self.starts)
-        count = drop_zeros(tuple(self), (starts, self.rows[:0], self.values[:0]))
+        count = drop_zeros(self.plain, (starts, self.rows[:0], self.values[:0]))
         if count > DENSE * len(self.rows):
             return self
         kept = Triangle(starts, np.empty(count, self.rows.dtype), np.empty(count))
-        drop_zeros(tuple(self), tuple(kept))
+        drop_zeros(self.plain, kept.plain)
         return kept
 
 
@@ -117,7 +122,7 @@ class Pattern:
 
         def add_up(span: tuple[int, int]) -> None:
             for weight, part in terms:
-                add_scaled(tuple(part), (float(weight.real), float(weight.imag)), scale, span, whole)
+                add_scaled(part.plain, (float(weight.real), float(weight.imag)), scale, span, whole)
 
         in_threads(add_up, Triangle(*whole).spans(SPANS_PER_THREAD * thread_count()))
         starts = self.starts.astype(np.int32) if len(self.rows) < 2**31 else self.starts
@@ -152,7 +157,7 @@ def _sum_of_products(terms: list[tuple[Triangle, RealArray]]) -> RealArray:
         for matrix, vectors in terms:
             panel = vectors[:, task[0]]
             panel = np.ascontiguousarray(panel) if used in (4, 8) else np.pad(panel, [(0, 0), (0, -used % 4)])
-            multiply(tuple(matrix), matrix.spans(pieces)[task[1]], panel, total)
+            multiply(matrix.plain, matrix.spans(pieces)[task[1]], panel, total)
         return total[:, :used]
 
     totals = in_threads(work, [(panel, piece) for panel in columns for piece in range(pieces)])

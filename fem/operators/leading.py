@@ -1,8 +1,8 @@
 """The positive form with which the next level measures errors.
 
 In each cell, a level's functions count only with the energy that the levels below cannot take up: the Schur complement
-of its matrix, taken as straight, with the coefficient's magnitude. It does not depend on the choice of basis, nor does it
-stiffen on stretched cells as the functions' own energy does.
+of its matrix, taken as straight, with the coefficient's magnitude. It does not depend on the choice of basis, nor does
+it stiffen on stretched cells as the functions' own energy does.
 """
 
 from dataclasses import dataclass, field

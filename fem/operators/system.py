@@ -114,7 +114,8 @@ class System:
         from fem.operators.assembly import Pattern
 
         known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
-        pattern, terms = next(known, None) or Pattern(self.layout, self.numbering), []
+        pattern = next(known, None) or Pattern(self.layout, self.numbering)
+        terms: list[tuple[complex, Triangle]] = []
         for weight, form in self.terms:
             form.assembled[:] = form.assembled or [pattern.assemble(form)]
             weights = np.array([weight, 1j * weight])

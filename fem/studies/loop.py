@@ -134,7 +134,7 @@ class Loop(Generic[R]):
 
     def solve(self, maxwell: Maxwell, adaptation: Adaptation | None) -> Outcome[R]:
         cells, unknowns, accuracy = len(maxwell.domain.mesh.cells), self.study.unknowns(maxwell), self.settings.accuracy
-        label, layering = f"{self.study.name}, pass {len(self.passes) + 1}", adaptation and adaptation.layering
+        label, layering = f"{self.study.name}, pass {len(self.passes) + 1}", adaptation.layering if adaptation else None
         _logger.info("%s: solving for %s unknowns on %s cells", label, f"{unknowns:,}", f"{cells:,}")
         solving = time.perf_counter()
         outcome = self.study.solve(
@@ -299,7 +299,7 @@ class Loop(Generic[R]):
 
 
 def run_study(study: Study[R], settings: Settings) -> R:
-    """The study's result: within the tolerance, or else the best that a limit or a signal allowed, with its real bar."""
+    """The result: within the tolerance, or else the best that a limit or a signal allowed, with its real bar."""
     loop = Loop(study, settings)
     try:
         with guarded(loop.resources.guard):

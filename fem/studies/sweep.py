@@ -8,11 +8,12 @@ from typing import Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import FieldErrors, Shares
+from fem.adaptivity.estimator import FieldErrors
 from fem.constants import C0, ETA0
 from fem.meshing import Domain, build_domain, settings
 from fem.meshing.symmetry import find_sector
 from fem.model import Model, SweepStudy, limits
+from fem.operators.leading import Complements
 from fem.operators.maxwell import Maxwell
 from fem.results.run import Run
 from fem.results.sweep import Sweep
@@ -22,14 +23,15 @@ from fem.studies.fields import SweptClass, SweptFields, field_maker
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from fem.studies.ports import PortSet, Solution
-from fem.studies.sweep_errors import SweepErrors, sweep_errors
-from fem.studies.symmetry_classes import combinations, port_parities, symmetry_classes
+from fem.studies.sweep_errors import sweep_errors
+from fem.studies.symmetry_classes import ClassErrors, combinations, port_parities, symmetry_classes, whole_errors
 from mesh_tools.arrays import ComplexArray, RealArray
 from mesh_tools.errors import InputError
 from mesh_tools.metric import NO_SOURCES, Sources
 
 FIRST_STEPS, MOST_STEPS = 16, 250  # of the fast sweep in one pass, among dense resonances
 SWEEP_SHARE = 5.0  # times `Step.accuracy`: the fast sweep's last change, which is some ten times what it leaves
+STEEP = 4.0  # the largest bar over the median one, from which a resonance sets it
 STATIC_LIMIT = 1.0  # Hz, which stands in for 0
 
 
@@ -50,11 +52,6 @@ class _Solved:
     impedance: ComplexArray
     fields: SweptClass
     warnings: dict[str, str]
-    causes: dict[str, RealArray]
-    goals: np.ndarray | None = None
-    shares: Shares | None = None
-    curable: RealArray | None = None
-    truncations: dict[int, RealArray] | None = None
 
 
 class Driven:
@@ -145,7 +142,9 @@ class Driven:
                 )
         return found
 
-    def _solve_class(self, step: Step, ports: PortSet, complements: list) -> _Solved:
+    def _solve_class(
+        self, step: Step, ports: PortSet, complements: list[Complements]
+    ) -> tuple[_Solved, ClassErrors | None]:
         """Nothing that it returns holds an operator, so the next class has the memory."""
         step = replace(step, maxwell=(maxwell := step.maxwell.with_parities(ports.symmetry.parities)))
         solution, errors = self.respond(step, ports), None
@@ -158,19 +157,23 @@ class Driven:
         vectors, make = response.basis.restricted(slice(None)), field_maker(maxwell, self.model)
         fields = SweptClass(vectors, one_watt * response.coefficients, rows, ports.symmetry.parities, make)
         s, warnings = solution.waves[:, solution.rows], self.warnings(solution, step.tolerance)
-        solved = _Solved(rows, s, *solution.modes(), fields, warnings, {})
-        return solved if errors is None else _with_errors(solved, errors)
+        kept = (
+            ClassErrors(errors.causes, errors.curable, errors.goals, errors.shares, errors.truncations)
+            if errors
+            else None
+        )
+        return _Solved(rows, s, *solution.modes(), fields, warnings), kept
 
     def solve(self, step: Step) -> Outcome[Sweep]:
-        complements: list = [{}, {}]
-        classes = [self._solve_class(step, ports, complements) for ports in self.classes]
+        complements: list[Complements] = [{}, {}]
+        solved = [self._solve_class(step, ports, complements) for ports in self.classes]
+        classes, errors = [each for each, _ in solved], [own for _, own in solved if own]
         gamma, impedance = np.zeros((2, len(self.frequencies), len(classes[0].rows)), complex)
         for each in classes:
             rows, own = np.nonzero(each.rows)
             gamma[:, rows], impedance[:, rows] = each.gamma[:, own], each.impedance[:, own]
-        s, reference, gain = self._as_stated(
-            sum(each.rows @ each.s @ each.rows.T for each in classes), gamma, impedance
-        )
+        whole = np.sum([each.rows @ each.s @ each.rows.T for each in classes], axis=0)
+        s, reference, gain = self._as_stated(whole, gamma, impedance)
         planes = tuple((plane.axis, plane.position) for plane in step.maxwell.domain.planes)
         fields = SweptFields(self.frequencies, self.wavenumbers, tuple(each.fields for each in classes), planes)
         warnings = tuple({key: text for each in classes for key, text in each.warnings.items()}.values())
@@ -180,27 +183,20 @@ class Driven:
         if step.layering is None:
             return Outcome(partial(result, None), warnings=warnings)
 
-        def whole(parts: list[RealArray]) -> RealArray:
-            """A row's error is the mean of its classes'."""
-            each_row = (
-                np.broadcast_to(part, c.gamma.shape) @ c.rows.T**2 for part, c in zip(parts, classes, strict=True)
-            )
-            return gain * sum(each_row).max(axis=1)
-
-        causes = {cause: whole([each.causes[cause] for each in classes]) for cause in classes[0].causes}
-        causes["sweep"] += static
+        found = whole_errors([each.rows for each in classes], errors, gain)
+        causes = found.causes | {"sweep": found.causes["sweep"] + static}
         bars, budget = np.sum(list(causes.values()), axis=0), {cause: part.max() for cause, part in causes.items()}
         adjusted = False
-        for ports, each in zip(self.classes, classes, strict=True):
-            for number, left_out in (each.truncations or {}).items():
+        for ports, each in zip(self.classes, errors, strict=True):
+            for number, left_out in each.truncations.items():
                 adjusted |= ports.terminate_more(number, (gain * left_out).max() / step.tolerance)
-        if longer := (causes["sweep"] - static).max() > 0.15 * step.tolerance and self.steps < MOST_STEPS:
+        if longer := found.causes["sweep"].max() > 0.15 * step.tolerance and self.steps < MOST_STEPS:
             self.steps = min(int(1.5 * self.steps), MOST_STEPS)
             self.strictness = np.clip(gain.max(), 1, 1e4)  # offsets and renormalising magnify what it leaves
-        curable = np.minimum(whole([each.curable[:, None] for each in classes]), causes["elements"] + causes["ports"])
-        found = _merged([each.shares for each in classes], [each.goals for each in classes], curable)
+        is_steep = bars.max() > STEEP * np.median(bars) and not step.frequency_tolerance
+        hint = "accuracy.frequency_tolerance spares the steep parts, which are what takes the time" * bool(is_steep)
         summary = _summary(self.frequencies, s)
-        return Outcome(partial(result, bars), bars, budget, found, warnings, adjusted or longer, summary)
+        return Outcome(partial(result, bars), bars, budget, found.shares, warnings, adjusted or longer, summary, hint)
 
     def _result(
         self,
@@ -226,27 +222,6 @@ class Driven:
             gamma=gamma,
             field=fields,
         )
-
-
-def _with_errors(solved: _Solved, errors: SweepErrors) -> _Solved:
-    return replace(
-        solved,
-        causes=errors.causes,
-        goals=errors.goals,
-        shares=errors.shares,
-        curable=errors.curable,
-        truncations=errors.truncations,
-    )
-
-
-def _merged(shares: list, goals: list, curable: RealArray) -> Shares:
-    """Each class's goals, scaled to the whole bars there. The worst frequency counts as the goal nearest to it."""
-    errors, places = np.hstack([each.errors for each in shares]), np.concatenate(goals)
-    bars = curable[places]
-    bars[abs(places - curable.argmax()).argmin()] = curable.max()
-    weights = np.array([each.errors @ curable[own] + 1e-300 for each, own in zip(shares, goals, strict=True)])
-    gains = weights / np.maximum([each.decay for each in shares], 1e-30)
-    return Shares(errors * bars, weights.sum(axis=0) / gains.sum(axis=0))
 
 
 def _summary(frequencies: RealArray, s: ComplexArray) -> str:

@@ -7,9 +7,11 @@ other's images are driven together, with the signs that the class gives them.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from fem.adaptivity.estimator import Shares
 from fem.meshing.domain import Domain
 from fem.model import Model
 from fem.operators.cross_section import CrossSection
@@ -103,3 +105,37 @@ def combinations(domain: Domain, model: Model, each: SymmetryClass, turns: Seque
             columns.append(np.zeros(firsts[-1]))
             columns[-1][firsts[list(waves)] + mode] = np.array(list(waves.values())) / np.sqrt(len(waves))
     return np.column_stack(columns)
+
+
+class ClassErrors(NamedTuple):
+    """One class's `SweepErrors`, without the solution and the operators that it holds."""
+
+    causes: dict[str, RealArray]
+    curable: RealArray
+    goals: IntArray
+    shares: Shares
+    truncations: dict[int, RealArray]
+
+
+class WholeErrors(NamedTuple):
+    causes: dict[str, RealArray]
+    shares: Shares
+
+
+def whole_errors(rows: Sequence[RealArray], classes: Sequence[ClassErrors], gain: RealArray) -> WholeErrors:
+    """From each class's `combinations` and errors. `gain` (frequencies) magnifies them all."""
+
+    def whole(parts: list[RealArray]) -> RealArray:
+        """A row's error is the mean of its classes'."""
+        means = [part * np.ones(own.shape[1]) @ own.T**2 for part, own in zip(parts, rows, strict=True)]
+        return gain * np.sum(means, axis=0).max(axis=1)
+
+    causes = {cause: whole([each.causes[cause] for each in classes]) for cause in classes[0].causes}
+    curable = np.minimum(whole([each.curable[:, None] for each in classes]), causes["elements"] + causes["ports"])
+    # Each class's goals are scaled to the whole bars there. The worst frequency counts as the goal nearest to it.
+    bars = curable[goals := np.concatenate([each.goals for each in classes])]
+    bars[abs(goals - curable.argmax()).argmin()] = curable.max()
+    weights = np.array([each.shares.errors @ curable[each.goals] + 1e-300 for each in classes])
+    gains = weights / np.maximum([each.shares.decay for each in classes], 1e-30)
+    errors = np.hstack([each.shares.errors for each in classes]) * bars
+    return WholeErrors(causes, Shares(errors, weights.sum(axis=0) / gains.sum(axis=0)))

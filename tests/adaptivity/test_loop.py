@@ -1,6 +1,8 @@
 """The accuracy loop stops truthfully, repeats itself, and starts from what it is given."""
 
+import re
 import runpy
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from domains import cubes, voxels
 
 import fem
 from fem.adaptivity.estimator import sorted_bars
+from fem.studies import resources
 from fem.studies.eigenmodes import Resonances
 
 SECTOR, EXPECTED = exact.sector(10, 8, 270), exact.hertz(exact.cylinder_modes(10, 8, 2, 270))
@@ -62,6 +65,26 @@ def test_the_memory_limit_leaves_the_best_pass(monkeypatch):
 def test_an_interruption_leaves_the_best_pass(monkeypatch):
     in_the_second_pass(monkeypatch, press_control_c)
     assert_stopped_honestly(fem.eigenmodes(SECTOR, 2, tolerance=1e-7), "interrupted")
+
+
+def test_a_time_limit_that_ends_within_a_pass_leaves_the_last_one(monkeypatch):
+    clock = time.perf_counter
+    in_the_second_pass(monkeypatch, lambda: monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1e6))
+    modes = fem.eigenmodes(SECTOR, 2, tolerance=1e-7, max_seconds=1e5)
+    assert_stopped_honestly(modes, "max_seconds")
+    assert len(modes.run.passes) == 1
+
+
+def test_the_first_pass_is_finished_however_short_the_time():
+    assert_stopped_honestly(fem.eigenmodes(SECTOR, 2, tolerance=1e-7, max_seconds=1e-3), "max_seconds")
+
+
+def test_a_pass_gives_its_numbers_and_a_forecast_and_says_what_to_loosen(monkeypatch, caplog):
+    monkeypatch.setattr(resources, "LONG", 0.0)
+    with caplog.at_level("INFO", "tetwave"):
+        fem.eigenmodes(SECTOR, 2, tolerance=1e-7, max_seconds=1e-3)
+    assert f"{EXPECTED[0] / 1e9:.1f}" in caplog.text
+    assert re.search(r"1e-07 will take about .* and .*B\. accuracy\.tolerance = ", caplog.text)
 
 
 def test_an_interruption_before_any_result_is_passed_on(monkeypatch):

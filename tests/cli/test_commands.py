@@ -39,7 +39,7 @@ def in_a_folder_with_a_case(tmp_path, monkeypatch):
 
 
 def studies_give(monkeypatch, *outcomes):
-    def run_studies(_):
+    def run_studies(*_):
         for outcome in outcomes:
             if isinstance(outcome, BaseException):
                 raise outcome

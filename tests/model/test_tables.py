@@ -150,7 +150,7 @@ def test_a_wall_impedance_may_be_complex(impedance):
         (lambda: m.Accuracy(order=9), "from 1 to 8"),
         (lambda: m.Accuracy(tolerance=0), "tolerance"),
         (lambda: m.Solver("krilov"), 'Did you mean "krylov"'),
-        (lambda: m.SweepStudy(np.linspace(0, 1e9, 5)), '"1 Hz"'),
+        (lambda: m.LineStudy(on="zmin", frequencies=np.linspace(0, 1e9, 5)), '"1 Hz"'),
         (lambda: m.SweepStudy(range(1, 10**12)), "limit of 100,001"),
         (lambda: m.SweepStudy([1e9], points=3), "either frequencies"),
         (lambda: m.SweepStudy(start="1 GHz", stop=10, points=3), "below start"),

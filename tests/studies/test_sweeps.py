@@ -119,6 +119,25 @@ def test_renormalised_ports_see_a_mismatched_line_from_one_hertz_up():
     assert_allclose(sweep.reference_impedance, [[25, 100]] * len(FROM_DC))
 
 
+def test_at_zero_hertz_a_line_is_a_wire():
+    ports, frequencies = [fem.Port(on="zmin", impedance=25), fem.Port(on="zmax", impedance=100)], [0, 1e9]
+    expected = [
+        [[0.6, 0.8], [0.8, -0.6]],
+        *exact.line_s(guide_gamma([1e9], 0)[:, 0], 10, exact.coax_impedance(1, 3), (25, 100)),
+    ]
+    assert not solved(exact.coax(1, 3, 10, ports=ports), frequencies, expected).s[0].imag.any()
+
+
+def test_a_frequency_tolerance_spares_a_steep_resonance():
+    layers, band = [(5, 1, 1), (12, 90, 1), (6, 1, 1)], np.linspace(9e9, 9.5e9, 41)
+    guide, options = exact.stack(A, B, layers, ports=ENDS), {"order": 3, "tolerance": 0.9}
+    strict, eased = (fem.sweep(guide, band, frequency_tolerance=shift, **options) for shift in (0, 1e-2))
+    assert eased.error.max() < 0.7 * strict.error.max()
+    for frequency, s, bar in zip(band, eased.s, eased.error, strict=True):
+        nearby = exact.stack_s(frequency * np.linspace(0.99, 1.01, 2001), CUTOFF, layers)
+        assert abs(nearby - s).max(axis=(1, 2)).min() <= bar
+
+
 def test_a_hollow_guide_cannot_be_renormalised():
     with pytest.raises(fem.InputError, match=r"ports\[1\]\.impedance"):
         fem.sweep(model(brick((A, B, 10)), ports=ends(impedance=50)), [10e9])
