@@ -16,7 +16,7 @@ from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
 from mesh_tools.metric import NO_SOURCES, SizeField, Sources
 from mesh_tools.narrows import Narrow, can_be_exact, find_narrows, narrow_sources, widened_gaps
-from mesh_tools.polishing import FEW_CELLS, load_optimiser_meanwhile, polish, stretch
+from mesh_tools.polishing import FEW_CELLS, flat_cells, load_optimiser_meanwhile, polish, stretch
 from mesh_tools.projection import Shapes, curved_shapes
 from mesh_tools.sizing import FeatureRule, curvature_sources, feature_sizes
 from mesh_tools.subdivision import split_edges
@@ -60,7 +60,7 @@ class Plan:
 def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
     """Mesh the session's model. Cells and triangles are tagged with their CAD volumes and faces."""
     shapes = curved_shapes(gmsh)
-    narrows = find_narrows(gmsh, shapes, plan.error / plan.contrast / 2)
+    narrows = find_narrows(gmsh, shapes, plan.error / plan.contrast / 3)
     if all(narrow.joined for narrow in narrows):  # faces that meet may well be meshed as they are
         with suppress(MeshingError):
             return _mesh(gmsh, shapes, plan, None, patient=not narrows)
@@ -89,7 +89,12 @@ def _mesh(gmsh: Gmsh, shapes: Shapes, plan: Plan, narrows: list[Narrow] | None, 
     best, best_ratio = None, _AT_TANGENCY
     for attempt in range(_ATTEMPTS):
         most_turn = None if narrows is None else _MOST_TURNS[attempt]
-        polished = stretch(cad, shapes, field, plan.sizes) if is_stretched else polish(gmsh, cad, shapes)
+        polished = stretch(gmsh, cad, shapes, field, plan.sizes) if is_stretched else polish(gmsh, cad, shapes)
+        # Gmsh can leave cells without volume between coplanar sheets.
+        if (flat := flat_cells(polished.mesh)).any() and (flat := flat & _are_straight(polished, shapes)).any():
+            finer = np.concatenate([sizes.sources, _finer(polished.mesh, flat)])
+            cad, sizes = _triangulate(gmsh, replace(sizes, sources=finer))
+            continue
         curved, ratios = _curve(polished, shapes, plan, most_turn, attempt < 2 and can_be_exact(narrows or []))
         if min(ratios.min(), plan.least_jacobian) >= best_ratio:
             best, best_ratio = curved, min(ratios.min(), plan.least_jacobian)
@@ -107,6 +112,18 @@ def _mesh(gmsh: Gmsh, shapes: Shapes, plan: Plan, narrows: list[Narrow] | None, 
     if best is None:
         raise MeshingError("cells stay tangled where curved faces touch or nearly touch")
     return best
+
+
+def _are_straight(cad: CadMesh, shapes: Shapes) -> BoolArray:
+    """The cells with no edge on a curved shape. The others may gain their volume as they are curved."""
+    return find_rows(_bound_edges(cad, shapes), cad.mesh.topology.edges)[cad.mesh.topology.cell_edges].max(axis=1) < 0
+
+
+def _bound_edges(cad: CadMesh, shapes: Shapes) -> IntArray:
+    """Those on curved faces and on arcs."""
+    mesh = cad.mesh
+    on_faces = mesh.triangles[np.isin(mesh.triangle_tags, list(shapes.faces))][:, local_entities(3, 2)].reshape(-1, 2)
+    return np.concatenate([on_faces, cad.segments[np.isin(cad.segment_tags, list(shapes.curves))]])
 
 
 def _triangulate(gmsh: Gmsh, sizes: Sizes) -> tuple[CadMesh, Sizes]:
@@ -181,10 +198,8 @@ def _flatten(cad: CadMesh, shapes: Shapes, order: int, plan: Plan, pliable: Bool
 
 def _parting_edges(cad: CadMesh, shapes: Shapes, cells: IntArray) -> IntArray:
     """The cells' straight edges that close a triangle with two curved ones."""
-    mesh, topology = cad.mesh, cad.mesh.topology
-    on_faces = mesh.triangles[np.isin(mesh.triangle_tags, list(shapes.faces))][:, local_entities(3, 2)].reshape(-1, 2)
-    bound = np.concatenate([on_faces, cad.segments[np.isin(cad.segment_tags, list(shapes.curves))]])
-    curved = find_rows(bound, topology.edges) >= 0
+    topology = cad.mesh.topology
+    curved = find_rows(_bound_edges(cad, shapes), topology.edges) >= 0
     sides = topology.face_edges[topology.cell_faces[cells].ravel()]
     sides = sides[curved[sides].sum(axis=1) == 2]
     return topology.edges[np.unique(sides[~curved[sides]])]

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.generation import CadMesh, optimise_in_gmsh
-from mesh_tools.geometry import radius_ratios
+from mesh_tools.geometry import edge_lengths, radius_ratios, signed_volumes
 from mesh_tools.gmsh_session import Gmsh
 from mesh_tools.mesh import Mesh
 from mesh_tools.metric import SizeField, Sources
@@ -20,6 +20,7 @@ from mesh_tools.topology import find_rows, local_entities
 # Loading the compiled optimiser takes longer than it can save on a mesh this small, or this good.
 FEW_CELLS = 500
 GOOD_QUALITY = 0.35
+_FLAT = 1e-12  # a volume over the cube of the longest edge
 _WARM_UP = "optimiser warm-up"
 
 
@@ -35,8 +36,8 @@ def polish(gmsh: Gmsh, cad: CadMesh, shapes: Shapes) -> CadMesh:
     return _with_segments(cad, improve(cad.mesh, effort="fast", frozen_tags=frozen))
 
 
-def stretch(cad: CadMesh, shapes: Shapes, field: SizeField, volumes: Mapping[int, float]) -> CadMesh:
-    """The mesh, which has the field's sizes along its lines, refined across them. `volumes` bound the sizes."""
+def stretch(gmsh: Gmsh, cad: CadMesh, shapes: Shapes, field: SizeField, volumes: Mapping[int, float]) -> CadMesh:
+    """The session's mesh `cad`, which has the field's sizes along its lines, refined across them within `volumes`."""
     from mesh_tools.anisotropy import fit_to_metric
 
     largest, curved = np.full(max(volumes) + 1, min(volumes.values())), curvature_sources(cad, shapes)
@@ -47,10 +48,16 @@ def stretch(cad: CadMesh, shapes: Shapes, field: SizeField, volumes: Mapping[int
         found = field.at(points, largest.take(tags, mode="clip"))
         return found.frames, found.across
 
+    if flat_cells(cad.mesh).any():  # Four points of a Delaunay mesh may lie on one circle.
+        cad = optimise_in_gmsh(gmsh)
     mesh = cad.mesh
-    return _with_segments(
-        cad, fit_to_metric(mesh, metric, mesh.triangles[_bent(cad, shapes)], np.zeros(len(mesh.cells), dtype=bool))
-    )
+    fitted = fit_to_metric(mesh, metric, mesh.triangles[_bent(cad, shapes)], np.zeros(len(mesh.cells), dtype=bool))
+    return _with_segments(cad, fitted)
+
+
+def flat_cells(mesh: Mesh) -> BoolArray:
+    corners = mesh.points[mesh.cells]
+    return abs(signed_volumes(corners)) < _FLAT * edge_lengths(corners).max(axis=1) ** 3
 
 
 def _bent(cad: CadMesh, shapes: Shapes) -> BoolArray:

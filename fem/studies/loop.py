@@ -262,6 +262,7 @@ class Loop(Generic[R]):
     def run(self) -> str | None:
         """Why it stopped short of the tolerance, if it did."""
         maxwell, adaptation = self.first_pass()
+        self.resources.begin()
         while (outcome := self.solve(maxwell, adaptation)).error > self.tolerance:
             assert adaptation
             del maxwell

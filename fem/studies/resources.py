@@ -36,7 +36,7 @@ class Resources:
     def __init__(self, seconds: float | None) -> None:
         self.deadline = time.perf_counter() + (np.inf if seconds is None else seconds)
         self.may_stop, self._looked = False, 0.0
-        self._idle = self._peak = used_memory()
+        self._idle = self._base = self._peak = used_memory()
         self._limit, self._seconds = self._idle + available_memory(), 0.0
 
     def guard(self) -> BaseException | None:
@@ -46,14 +46,19 @@ class Resources:
         self._looked, self._peak = now, max(self._peak, used := used_memory())
         if self.may_stop and now > self.deadline:
             return OutOfTime()
-        if used > self._limit / 2 and own_available_memory() < HEADROOM * self._limit:
+        # If nothing was free from the start, the back end refuses the first solve, and can say what it needs.
+        if used > self._limit / 2 and self._limit > self._idle and own_available_memory() < HEADROOM * self._limit:
             return TooLargeError(f"The pass has taken {used / GIGABYTE:.3g} GB, and no more is free. {SMALLER}.")
         return None
 
+    def begin(self) -> None:
+        """The first pass starts. What meshing has loaded does not grow with the work."""
+        self._base = self._peak = used_memory()
+
     def record(self, seconds: float) -> None:
         """A pass has ended."""
-        self._seconds, self._peak = team().broadcast((seconds, self._peak))
-        self._idle, self.may_stop = team().broadcast(self._idle), True
+        self._seconds, self._base, self._peak = team().broadcast((seconds, self._base, self._peak))
+        self.may_stop = True
 
     @property
     def seconds_left(self) -> float:
@@ -61,7 +66,7 @@ class Resources:
 
     def forecast(self, work: float) -> Forecast:
         """Of a pass with this many times the last one's work."""
-        memory = self._idle + UNSEEN_MEMORY * (self._peak - self._idle) * work**MEMORY_POWER
+        memory = self._base + UNSEEN_MEMORY * (self._peak - self._base) * work**MEMORY_POWER
         return Forecast(self._seconds * work**TIME_POWER, memory, memory <= team().broadcast(self._limit))
 
     def work_in(self, seconds: float) -> float:
@@ -69,8 +74,8 @@ class Resources:
         return float((max(seconds, 0) / self._seconds) ** (1 / TIME_POWER))
 
     def work_in_memory(self) -> float:
-        room = (1 - HEADROOM) * team().broadcast(self._limit) - self._idle
-        return float((max(room, 0) / (UNSEEN_MEMORY * max(self._peak - self._idle, 1))) ** (1 / MEMORY_POWER))
+        room = (1 - HEADROOM) * team().broadcast(self._limit) - self._base
+        return float((max(room, 0) / (UNSEEN_MEMORY * max(self._peak - self._base, 1))) ** (1 / MEMORY_POWER))
 
     def outlook(self, work: float, error: float, tolerance: float, hint: str) -> str:
         """What the tolerance will take, and if that is much, what to loosen."""

@@ -85,7 +85,7 @@ def test_auto_turns_to_multigrid_when_the_factors_do_not_fit(monkeypatch, caplog
     with caplog.at_level("INFO", "tetwave"):
         roomy = through("auto")
         size = roomy.run.unknowns
-        free = memory.VECTORS * size + memory.solver_memory("direct", size, False) - 1
+        free = memory.VECTORS * size + memory.LEAST_FILL * memory.solver_memory("direct", size, False) - 1
         monkeypatch.setattr(memory, "NEGLIGIBLE", 0)
         monkeypatch.setattr(memory, "available_memory", lambda: free)
         monkeypatch.setattr("fem.solvers.krylov.multigrid.require_memory", lambda *_: None)
@@ -107,7 +107,7 @@ def test_no_mode_is_lost_when_auto_changes_its_choice_between_passes(monkeypatch
 def test_a_job_that_cannot_fit_is_refused_before_assembly(backend, monkeypatch):
     monkeypatch.setattr(memory, "NEGLIGIBLE", 0)
     monkeypatch.setenv("TETWAVE_MEMORY_GB", "0.001")
-    monkeypatch.setattr(System, "lower", lambda _: pytest.fail("a matrix was assembled"))
+    monkeypatch.setattr(System, "_is_large", property(lambda _: pytest.fail("a matrix was assembled")))
     with pytest.raises(TooLargeError, match=r"unknowns need about .* GB.*(accuracy.tolerance|solver.backend)"):
         through(backend)
 

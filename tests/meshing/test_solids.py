@@ -143,9 +143,12 @@ def test_no_edge_is_longer_than_the_size_asked_for():
     assert 5 * MM < edge_lengths(mesh.points[mesh.cells]).max() <= 7 * MM * (1 + 1e-9)
 
 
-def test_a_narrow_strip_is_resolved_along_its_length():
+def test_a_narrow_strip_is_resolved_across_and_not_along_its_length():
     domain = meshed(GUIDE, sheets=[Rectangle((10, 5, 5), (10.5, 5, 25), name="strip")], select=[("on", ("strip",))])
-    assert edge_lengths(corners_of(domain, domain.selections[0])).max() < 2 * 0.5
+    points = domain.mesh.points / MM
+    beside = (abs(points[:, 2] - 15) < 9) & (np.hypot(points[:, 0] - 10.25, points[:, 1] - 5) > 0.26)
+    assert np.hypot(points[beside, 0] - 10.25, points[beside, 1] - 5).min() < 4 * 0.5
+    assert edge_lengths(corners_of(domain, domain.selections[0])).max() > 4 * 0.5
     assert area(domain, domain.selections[0]) == pytest.approx(10)
 
 
