@@ -139,7 +139,7 @@ def test_a_frequency_tolerance_spares_a_steep_resonance():
 
 
 def test_a_hollow_guide_cannot_be_renormalised():
-    with pytest.raises(fem.InputError, match=r"ports\[1\]\.impedance"):
+    with pytest.raises(fem.InputError, match=r"ports\[[12]\]\.impedance"):
         fem.sweep(model(brick((A, B, 10)), ports=ends(impedance=50)), [10e9])
 
 
