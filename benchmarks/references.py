@@ -1,6 +1,7 @@
 """Models whose answers are known without Tetwave, and those answers. Lengths are in millimetres."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import interpolate, optimize, special
@@ -25,7 +26,17 @@ LOWPASS = {
     4.0: (0.009 + 0.999j, -0.007 + 0.043j, 0.310 - 0.950j),
 }
 
-BOX, SUBSTRATE, STRIP, EPS = 12.7, 1.27, 1.27, 8.875  # a microstrip in a square box
+
+class Microstrip(NamedTuple):
+    """In a square box."""
+
+    box: float
+    substrate: float
+    strip: float
+    eps: float
+
+
+MICROSTRIP = Microstrip(12.7, 1.27, 1.27, 8.875)
 
 
 def relative_error(found: RealArray, exact: RealArray | float) -> float:
@@ -65,28 +76,32 @@ def cylinder_resonances(radius: float, height: float, count: int) -> RealArray:
     return np.sort(np.concatenate(wavenumbers))[:count] * C0 / (2 * np.pi)
 
 
-def microstrip(length: float, size: float | None = None) -> fem.Model:
+def microstrip(length: float, size: float | None = None, shape: Microstrip = MICROSTRIP) -> fem.Model:
     """Shorted at both ends."""
+    box, substrate, strip, permittivity = shape
     return fem.Model(
         units="mm",
         solids=[
-            fem.Box((-BOX / 2, 0, 0), (BOX / 2, BOX, length)),
-            fem.Box((-BOX / 2, 0, 0), (BOX / 2, SUBSTRATE, length), material=fem.Material(eps=EPS)),
+            fem.Box((-box / 2, 0, 0), (box / 2, box, length)),
+            fem.Box((-box / 2, 0, 0), (box / 2, substrate, length), material=fem.Material(eps=permittivity)),
         ],
-        sheets=[fem.Rectangle((-STRIP / 2, SUBSTRATE, 0), (STRIP / 2, SUBSTRATE, length))],
+        sheets=[fem.Rectangle((-strip / 2, substrate, 0), (strip / 2, substrate, length))],
         mesh=fem.MeshSettings(size=size),
     )
 
 
-def microstrip_beta(frequency: float, harmonics: int = 20_000, currents: int = 4) -> float:
+def microstrip_beta(
+    frequency: float, shape: Microstrip = MICROSTRIP, harmonics: int = 20_000, currents: int = 4
+) -> float:
     """β in 1/mm, by the spectral-domain immittance method.
 
     The strip's currents are Chebyshev's polynomials with the edge's singularity, whose transforms are Bessel's
     functions. The sum over the box's harmonics converges as 1/N, which extrapolation removes.
     """
+    box, substrate, strip, permittivity = shape
     k = 2 * np.pi * frequency / C0
-    across = np.arange(1, 2 * harmonics, 2) * np.pi / BOX
-    bessel = special.jv(2 * np.arange(currents + 1)[:, None], across * STRIP / 2)
+    across = np.arange(1, 2 * harmonics, 2) * np.pi / box
+    bessel = special.jv(2 * np.arange(currents + 1)[:, None], across * strip / 2)
     none = np.zeros((currents, harmonics))
     along, sideways = np.vstack([bessel[:-1], none]), np.vstack([none, bessel[1:] / across])
     weights = np.where(np.arange(harmonics) < harmonics // 2, 1, 2)
@@ -94,7 +109,10 @@ def microstrip_beta(frequency: float, harmonics: int = 20_000, currents: int = 4
     def determinant(beta: float) -> float:
         transverse = np.hypot(across, beta)
         tm = te = np.zeros(harmonics)
-        for eps, height in (EPS, SUBSTRATE), (1, BOX - SUBSTRATE):  # two shorted lines, in parallel at the strip
+        for eps, height in (
+            (permittivity, substrate),
+            (1, box - substrate),
+        ):  # two shorted lines, in parallel at the strip
             decay = np.emath.sqrt(transverse**2 - eps * k**2)
             tm = tm + (eps * k / (decay * np.tanh(decay * height))).real
             te = te - (decay / (k * np.tanh(decay * height))).real
@@ -102,6 +120,6 @@ def microstrip_beta(frequency: float, harmonics: int = 20_000, currents: int = 4
         turning = (across * along - beta * sideways) / transverse
         return np.linalg.det((radial * weights / tm) @ radial.T + (turning * weights / te) @ turning.T)
 
-    trials = k * np.sqrt(np.linspace(0.999 * EPS, (EPS + 1) / 2, 20))
+    trials = k * np.sqrt(np.linspace(0.999 * permittivity, (permittivity + 1) / 2, 20))
     crossing = np.flatnonzero(np.diff(np.sign([determinant(beta) for beta in trials])))[0]
     return optimize.brentq(determinant, *trials[crossing : crossing + 2], xtol=1e-14)
