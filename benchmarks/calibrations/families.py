@@ -49,6 +49,8 @@ GROUPS = {
         Family(resonators.sphere, -5, -2),
         Family(resonators.shell, -4, -2),
         Family(resonators.sector, -4, -2),
+        Family(resonators.thick_l, -5, -3),
+        Family(resonators.fichera, -3.7, -2.5),
     ),
     "q": (
         Family(resonators.layer_q, -4, -2),

@@ -5,6 +5,7 @@ from functools import partial
 import exact
 import exact_losses
 import numpy as np
+import references
 from numpy.random import Generator
 from open import open_models
 
@@ -47,6 +48,17 @@ def shell(random: Generator) -> Trial:
 def sector(random: Generator) -> Trial:
     height, angle = random.uniform(5, 15), min(random.uniform(200, 400), 360)
     return partial(trials.resonances, exact.sector(10, height, angle), exact.cylinder_modes(10, height, 3, angle))
+
+
+def thick_l(random: Generator) -> Trial:
+    """Dauge's three lowest modes, from a starting mesh of random size."""
+    model = references.notched_box(0, random.uniform(0.7, 2))
+    return partial(trials.resonances, model, np.sqrt(references.THICK_L[:3]))
+
+
+def fichera(random: Generator) -> Trial:
+    model = references.notched_box(-1, random.uniform(0.9, 2))
+    return partial(trials.resonances, model, np.sqrt(references.FICHERA[:3]))
 
 
 def layer_q(random: Generator) -> Trial:
