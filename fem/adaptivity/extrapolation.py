@@ -1,10 +1,11 @@
 """From the error that one order more would remove to the whole error, by which a result is then corrected.
 
 The hierarchical surplus gives the next order's gain to about a tenth. What later orders would add is small where the
-field is smooth, but exceeds that gain at a singular line, where the error falls only as p^(−4λ) (Babuška and Suri). A
-cell on such a line shows which it is by how slowly its last two gains fall.
+field is smooth, but can far exceed that gain at a singular line. There it is measured on the solution, as
+`hidden_errors` explains. Where it is not, the error is taken to fall as p^(−4λ) (Babuška and Suri) as far as the cell's
+last two gains fall slowly.
 
-The constants were fitted to `benchmarks/calibration.py --fit`, and are checked there on other draws.
+The constants are fitted on the draws of `benchmarks/calibration.py --fit`, and checked there on others.
 """
 
 from collections.abc import Sequence
@@ -13,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.estimator import FieldErrors
+from fem.adaptivity.hidden_errors import rough_forms
 from fem.adaptivity.layering import Layering
 from fem.operators.absorber import in_layers
+from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
 from fem.operators.walls import LOSSY_KINDS, is_metal, wall_weight
 from mesh_tools.arrays import Array, RealArray
@@ -25,22 +28,40 @@ SMOOTH_GAIN = (0.92, 1.03)  # the same elsewhere
 SINGULAR_DECAY = (0.27, 0.09)  # the ratio of two gains from which a cell's error is all singular
 SMOOTH_TAIL = 1.2  # what later orders add elsewhere, over that ratio
 SLOWEST_SMOOTH_DECAY = 0.4
+CROWDED_GAIN, CROWDED_POWER = 0.95, 0.4  # over a smooth cell's at order 4, and the power of the order that it grows by
+GRADED_GAIN = 1.4  # the same in a graded layer, where the next order gains more than the norm shows
+CURVED_GAIN = (1.0, 1.15)  # the same in a curved cell, which the norm takes as straight
+HIDDEN = 1.25  # the hidden error, over (1 − s)^(2λ) times the energy that is no polynomial
 
 # What a correction may leave, over the error's size.
 DOUBT = 0.2
 LOW_ORDER_DOUBT = 0.35  # in a cell on a singular line below order 3, which its crowded basis barely resolves
 ROUGH_DOUBT = 0.3  # more, times the ratio of gains up to 1: the cell may not yet resolve the wave
+CROWDED_ROUGH_DOUBT = 0.15  # the same in a crowded cell
 LAYER_DOUBT = 0.3  # in an absorbing layer, which gets no correction: its products turn quickly in phase
 EDGE_LOSS_DOUBT = 1.0  # times the share of a magnetic error at a lossy sharp edge that is a loss
 TRACE_SHARE = 0.3  # of the most that a polynomial can have on a face (Warburton and Hesthaven)
 
 
 @dataclass(frozen=True, eq=False)
+class Hidden:
+    """Factors on each cell's part of a form of the solution: the correction's, and the bar's."""
+
+    form: Form
+    corrections: Array
+    doubts: RealArray
+
+
+@dataclass(frozen=True, eq=False)
 class Extrapolation:
-    """Factors on each cell's magnetic and electric `ErrorNorm.form`: the correction's, and the bar's."""
+    """Factors on each cell's magnetic and electric `ErrorNorm.form`: the correction's, and the bar's.
+
+    `hidden` holds the magnetic and the electric error beyond those, if they were asked for.
+    """
 
     corrections: tuple[Array, ...]
     doubts: tuple[RealArray, ...]
+    hidden: tuple[Hidden, ...]
 
 
 def whole_over_next(part: int, orders: Array, exponents: RealArray, decay: RealArray) -> RealArray:
@@ -77,22 +98,36 @@ def on_lossy_edges(maxwell: Maxwell, exponents: RealArray) -> Array:
 
 
 def extrapolate(
-    estimator: FieldErrors, layering: Layering, energies: Sequence[RealArray], gains: Sequence[RealArray], k: float
+    estimator: FieldErrors,
+    layering: Layering,
+    energies: Sequence[RealArray],
+    gains: Sequence[RealArray],
+    k: float,
+    *,
+    with_hidden: bool = False,
 ) -> Extrapolation:
     """From some solutions' `FieldErrors.energies` and `last_gains`, at wavenumbers around k."""
     maxwell, totals = estimator.maxwell, np.sum(energies, axis=(0, 1))
-    cells, orders, layer = maxwell.layout.simplices.cells, maxwell.layout.orders, in_layers(maxwell)
-    exponents = layering.exponents[cells].min(axis=1)
+    simplices, orders, layer = maxwell.layout.simplices, maxwell.layout.orders, in_layers(maxwell)
+    exponents = layering.exponents[simplices.cells].min(axis=1)
     lossy = np.minimum(unseen_currents(maxwell, np.array([k]))[:, 0], 1)
-    lossy *= EDGE_LOSS_DOUBT * on_lossy_edges(maxwell, layering.exponents)[cells].any(axis=1)
-    corrections, doubts = [], []
-    for part, tensors in enumerate((maxwell.reluctivity, maxwell.permittivity)):
+    lossy *= EDGE_LOSS_DOUBT * on_lossy_edges(maxwell, layering.exponents)[simplices.cells].any(axis=1)
+    # The rough forms hold neither a layer's stretch nor conduction.
+    measured = with_hidden & (simplices.hubs > 0) & ~layer & (maxwell.conductivity == 0)
+    floors = HIDDEN * (1 - simplices.crowding) ** (2 * exponents) * measured
+    smooth, graded = exponents == 1, np.where(layering.cell_levels > 0, GRADED_GAIN, 1)
+    corrections, doubts, hidden = [], [], []
+    for part, form in enumerate(rough_forms(maxwell)):
         decay = decay_of(energies[part], gains[part], totals)
-        factors, mean = whole_over_next(part, orders, exponents, decay), tensors.trace(axis1=1, axis2=2)
-        phases = (mean.real + abs(mean.imag)) / mean  # the norm holds the coefficient's magnitude
-        doubt = np.where(
-            exponents < 1, np.where(orders < 3, LOW_ORDER_DOUBT, DOUBT), DOUBT + ROUGH_DOUBT * decay.clip(0, 1)
-        )
+        factors = whole_over_next(part, orders, np.where(measured, 1, exponents), decay)
+        factors *= np.where(measured, CROWDED_GAIN * (orders / 4) ** CROWDED_POWER, 1)
+        factors *= np.where(smooth & ~layer, graded * np.where(simplices.is_curved, CURVED_GAIN[part], 1), 1)
+        mean = form.coefficient.trace(axis1=1, axis2=2)
+        phases = (mean.real + abs(mean.imag)) / mean  # the forms hold the coefficient's magnitude
+        doubt = np.where(smooth | (orders >= 3), DOUBT, LOW_ORDER_DOUBT)
+        doubt += (ROUGH_DOUBT * smooth + CROWDED_ROUGH_DOUBT * measured) * decay.clip(0, 1)
         corrections.append(factors * phases * ~layer)
         doubts.append(factors * abs(phases) * (np.where(layer, LAYER_DOUBT, doubt) + lossy * (part == 0)))
-    return Extrapolation(tuple(corrections), tuple(doubts))
+        if with_hidden:
+            hidden.append(Hidden(form, floors / phases, floors / abs(phases) * (DOUBT + lossy * (part == 0))))
+    return Extrapolation(tuple(corrections), tuple(doubts), tuple(hidden))

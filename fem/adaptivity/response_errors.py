@@ -109,9 +109,16 @@ def response_errors(
 
     mix = mixes(coefficients)
     goals = most_telling(errors[0].conj().T @ residuals[0], mix)[0]
-    factors = extrapolate(estimator, layering, *by_cell(goals, coefficients, mix), wavenumbers[goals[0]])
+    factors = extrapolate(
+        estimator, layering, *by_cell(goals, coefficients, mix), wavenumbers[goals[0]], with_hidden=True
+    )
     parts = zip(estimator.norms, errors, factors.corrections, factors.doubts, strict=True)
-    (magnetic, electric), sizes = zip(*(norm.form.grams(*rest) for norm, *rest in parts), strict=True)
+    hidden = list(zip(factors.hidden, (fields, fields * wavenumbers[samples]), strict=True))
+    seen = [norm.form.grams(*rest) for norm, *rest in parts]
+    unseen = [each.form.grams(part, each.corrections, each.doubts) for each, part in hidden]
+    (magnetic, electric), sizes = (
+        [one[kind] + other[kind] for one, other in zip(seen, unseen, strict=True)] for kind in (0, 1)
+    )
     response = response.corrected(Correction(weights, tests, magnetic - electric, scales))
 
     mix = mixes(coefficients := side_by_side(response.coefficients) * in_s)
@@ -123,6 +130,8 @@ def response_errors(
         sum(part * (doubt / estimator.factors)[:, None] for part, doubt in zip(parts, factors.doubts, strict=True))
         for parts in (energies, gains)
     )
+    whole = cells + sum(each.doubts[:, None] * each.form.cell_energies(part @ mix[:, goals]) for each, part in hidden)
+    cells, gained = whole, gained * whole / (cells + 1e-300)  # the planner reads the orders' own decay
     layers = np.sum(energies, axis=0)[in_layers(estimator.maxwell)].sum() / (np.sum(cells) + 1e-300)
     found = shares(cells, gained, doubts[goals])
     found = Shares(found.errors / (doubts[goals] + 1e-300), found.decay)
