@@ -121,7 +121,8 @@ def lossy_filter(random: Generator) -> Trial:
 
 
 def lossy_line(random: Generator) -> Trial:
-    return partial(trials.sweep_against_tighter, lossy_trace(random, 4, ports=MATCHED), np.linspace(1e9, 9e9, 5))
+    model = lossy_trace(random, 4, ports=MATCHED)
+    return partial(trials.sweep_against_tighter, model, np.linspace(1e9, 9e9, 5), whole=False)
 
 
 def lumped_strip(random: Generator) -> Trial:

@@ -63,9 +63,9 @@ GROUPS = {
     "cross_sections": (
         Family(cross_sections.circular_guide, -6, -2),
         Family(cross_sections.loaded_guide, -6, -2),
-        Family(cross_sections.microstrip, -5, -2),
+        Family(cross_sections.microstrip, -3.5, -2),
         Family(cross_sections.lossy_coax, -5, -2),
-        Family(cross_sections.lossy_microstrip, -4, -2),
+        Family(cross_sections.lossy_microstrip, -2.5, -1.7),
         Family(cross_sections.coax_impedance, -6, -2),
         Family(cross_sections.strip_impedance, -5, -2),
         Family(cross_sections.bar_impedance, -5, -2),

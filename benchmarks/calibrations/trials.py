@@ -20,7 +20,7 @@ from mesh_tools.arrays import Array, RealArray
 
 TIGHTER = 6  # times below the bar, the tolerance of a run that stands in for the truth
 CLEARLY_BETTER = 3  # times, the bar of such a run, for a number to be judged by it
-REFERENCE_UNKNOWNS = 150_000
+SWEEP_UNKNOWNS, LINE_UNKNOWNS = 100_000, 15_000  # the most that such a run takes
 REFERENCES = Path(tempfile.gettempdir()) / "tetwave-calibration"
 
 
@@ -102,7 +102,7 @@ def _reference(solve: Callable[..., tuple[Any, Any]], key: object, bars: Any) ->
     for tighter in tolerance / 4, tolerance / 2:
         if _path(key, tighter).exists():
             return kept(solve, key, tighter)
-    return kept(partial(solve, tolerance=tolerance, max_unknowns=REFERENCE_UNKNOWNS), key, tolerance)
+    return kept(partial(solve, tolerance=tolerance), key, tolerance)
 
 
 def _with_both_bars(differences: RealArray, bars: Any, reference_bars: RealArray, run: Run) -> Judged:
@@ -115,7 +115,7 @@ def sweep_against_tighter(model: fem.Model, frequencies: RealArray, *, whole: bo
     other = replace(model, mesh=replace(model.mesh, mirrors=False)) if whole else model
 
     def solve(**tighter: Any) -> tuple[Any, Any]:
-        found = fem.sweep(other, frequencies, **tighter)
+        found = fem.sweep(other, frequencies, max_unknowns=SWEEP_UNKNOWNS, **tighter)
         return found.s, found.error
 
     found = fem.sweep(model, frequencies, **options)
@@ -130,7 +130,7 @@ def line_against_tighter(model: fem.Model, frequency: float, **options: Any) -> 
         return np.array([modes.gamma, modes.impedance]), np.array([modes.error, modes.impedance_error])
 
     def solve(**tighter: Any) -> tuple[Array, RealArray]:
-        return numbers(fem.line(model, "zmin", [frequency], **tighter))
+        return numbers(fem.line(model, "zmin", [frequency], max_unknowns=LINE_UNKNOWNS, **tighter))
 
     values, bars = numbers(found := fem.line(model, "zmin", [frequency], **options))
     truth, reference_bars = _reference(solve, (model, frequency), bars)

@@ -7,13 +7,16 @@ import numpy as np
 from fem.adaptivity.estimator import ErrorNorm
 from fem.adaptivity.extrapolation import whole_over_next
 from fem.adaptivity.layering import Layering
+from fem.elements.geometry import Simplices
 from fem.operators.form import side_by_side
 from fem.operators.parts import product
 from fem.solvers.direct import DirectBackend
 from fem.solvers.guide_modes import Guide, Modes
 from mesh_tools.arrays import Array, ComplexArray, RealArray
+from mesh_tools.measures import unit
 
 MOST_SAMPLES = 7
+FLAT_SINE, MOST_FLATNESS = 0.3, 3.0  # of the obtuse angle from which the estimate falls short, and by how much at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +38,23 @@ class GuideErrors:
     gains: RealArray
 
 
+def _flatness(simplices: Simplices) -> RealArray:
+    """A triangle with an angle near 180° gains little from any one order."""
+    corners = simplices.points[simplices.cells]
+    sides = unit(np.roll(corners, 1, axis=1) - corners)
+    cosines = (sides * np.roll(sides, 1, axis=1)).sum(axis=2).max(axis=1).clip(0, 1)
+    return np.clip(FLAT_SINE / np.sqrt(1 - cosines**2 + 1e-12), 1, MOST_FLATNESS)
+
+
 def guide_errors(guide: Guide, modes: Modes, layering: Layering | None) -> GuideErrors:
     section, basis, count = guide.section, guide.basis, guide.count
-    factors, exponents = np.ones((2, len(section.cells)))
+    factors, exponents, flatness = np.ones((3, len(section.cells)))
     if layering:
-        factors = layering.unseen_factors(section.layout)
         exponents = layering.exponents[section.layout.simplices.cells].min(axis=1)
+        # Graded layers and their cores are flat by design, along the field's own slow direction.
+        is_plain = (exponents == 1) & ~layering.levels[section.layout.simplices.cells].any(axis=1)
+        flatness = np.where(is_plain, _flatness(section.layout.simplices), 1)
+        factors = layering.unseen_factors(section.layout) * flatness
     first = np.unique(modes.wavenumbers, return_index=True)[1]
     samples = first[np.unique(np.linspace(0, len(first) - 1, min(MOST_SAMPLES, len(first))).round().astype(int))]
     sampled = modes.at(samples)
@@ -91,7 +105,7 @@ def guide_errors(guide: Guide, modes: Modes, layering: Layering | None) -> Guide
         decay = energies / (last + 1e-300)
         whole = whole_over_next(int(norm.gradients), section.layout.orders[:, None], exponents[:, None], decay)
         excesses.append(-1j * (whole * squares).sum(axis=0) * scale)
-        sizes.append((whole * energies / factors[:, None]).sum(axis=0) * abs(scale))
+        sizes.append((whole * energies * (flatness / factors)[:, None]).sum(axis=0) * abs(scale))
     shape = (len(section.cells), len(samples), count)
 
     def everywhere(values: Array) -> Array:
