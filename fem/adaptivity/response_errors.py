@@ -122,13 +122,12 @@ def response_errors(
     response = response.corrected(Correction(weights, tests, magnetic - electric, scales))
 
     mix = mixes(coefficients := side_by_side(response.coefficients) * in_s)
-    goals, doubts = most_telling(sum(sizes), mix)
+    goals, doubts = most_telling(sizes[0] + sizes[1], mix)
     by_frequency = mix.reshape(-1, count, driven).transpose(1, 0, 2)
     changes = 1j * np.array([by_frequency.swapaxes(1, 2) @ gram @ by_frequency for gram in (magnetic, -electric)])
     energies, gains = by_cell(goals, coefficients, mix)
     cells, gained = (
-        sum(part * (doubt / estimator.factors)[:, None] for part, doubt in zip(parts, factors.doubts, strict=True))
-        for parts in (energies, gains)
+        np.einsum("pcg,pc->cg", parts, np.array(factors.doubts) / estimator.factors) for parts in (energies, gains)
     )
     whole = cells + sum(each.doubts[:, None] * each.form.cell_energies(part @ mix[:, goals]) for each, part in hidden)
     cells, gained = whole, gained * whole / (cells + 1e-300)  # the planner reads the orders' own decay

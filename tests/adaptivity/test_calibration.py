@@ -29,7 +29,7 @@ def test_bars_cover_the_true_errors_and_are_not_idle(kind):
 
 
 @pytest.mark.parametrize("tolerance", [2e-2, 1e-3])
-def test_a_thin_irises_bar_holds_at_low_and_at_high_orders(tolerance):
+def test_the_bar_of_a_thin_iris_holds_at_low_and_at_high_orders(tolerance):
     """The next order shows most of the error at first, and later a fifth of it. The truth is by Galerkin's method."""
     assert Score.of([FAMILIES["iris"].judge("fit", 0, 1, tolerance=tolerance)]).worst < 1
 
@@ -42,9 +42,9 @@ def test_a_thick_iris_tends_to_the_thin_one():
 
 
 def test_a_small_open_coax_radiates_as_a_short_monopole():
-    """Its directivity is 3, and its conductance that of a ring of magnetic current."""
-    k, inner, outer = 1e-2, 1, 2
-    reflection, directivity = flanged_coax(k, inner, outer)
+    """Its directivity is 3, and its conductance that of a narrow ring of magnetic current."""
+    k, inner, outer = 1e-2, 1, 1.1
+    reflection, directivity = flanged_coax(k, inner, outer, modes=8)
     conductance = k**4 * (outer**2 - inner**2) ** 2 / (24 * np.log(outer / inner))
     assert directivity == pytest.approx(3, rel=1e-3)
-    assert ((1 - reflection) / (1 + reflection)).real == pytest.approx(conductance, rel=0.1)
+    assert ((1 - reflection) / (1 + reflection)).real == pytest.approx(conductance, rel=1e-2)
