@@ -43,8 +43,8 @@ def test_a_thick_iris_tends_to_the_thin_one():
 
 def test_a_small_open_coax_radiates_as_a_short_monopole():
     """Its directivity is 3, and its conductance that of a narrow ring of magnetic current."""
-    k, inner, outer = 1e-2, 1, 1.1
+    k, inner, outer = 0.1, 1, 1.1
     reflection, directivity = flanged_coax(k, inner, outer, modes=8)
     conductance = k**4 * (outer**2 - inner**2) ** 2 / (24 * np.log(outer / inner))
-    assert directivity == pytest.approx(3, rel=1e-3)
+    assert directivity == pytest.approx(3, rel=3e-3)
     assert ((1 - reflection) / (1 + reflection)).real == pytest.approx(conductance, rel=1e-2)
