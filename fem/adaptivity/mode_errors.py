@@ -72,15 +72,20 @@ def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -
     vectors, slopes = pairs.vectors * scales, real_if_possible(slopes * scales**2)
     errors = estimator.errors(estimator.residuals(wavenumbers, vectors), wavenumbers)
     energies, gains = estimator.energies(errors), estimator.gains(vectors, wavenumbers)
-    factors = extrapolate(estimator, layering, energies, gains, wavenumbers.real.mean())
-    parts = list(zip(estimator.norms, factors.corrections, factors.doubts, strict=True))
-    magnetic, electric = (norm.form.grams(part, *rest)[0] for (norm, *rest), part in zip(parts, errors, strict=True))
+    factors = extrapolate(estimator, layering, energies, gains, wavenumbers.real.mean(), with_hidden=True)
+    # The magnetic and the electric error that the next order shows, and then those that it hides.
+    parts = [*zip((norm.form for norm in estimator.norms), factors.corrections, factors.doubts, strict=True)]
+    parts += [(each.form, each.corrections, each.doubts) for each in factors.hidden]
+    errors += [vectors, vectors * wavenumbers]
+    grams = [form.grams(part, *rest)[0] for (form, *rest), part in zip(parts, errors, strict=True)]
+    magnetic, electric = grams[0] + grams[2], grams[1] + grams[3]
     roots = np.sqrt(wavenumbers / slopes)
     corrected, mix = _perturbed(wavenumbers, np.outer(roots, roots) * (electric - magnetic))
 
     errors, weights = [part @ mix for part in errors], abs(mix) ** 2
-    squares = [norm.form.cell_energies(part) for norm, part in zip(estimator.norms, errors, strict=True)]
-    cells = np.sum([doubts[:, None] * part for doubts, part in zip(factors.doubts, squares, strict=True)], axis=0)
+    squares = [form.cell_energies(part) for (form, *_), part in zip(parts, errors, strict=True)]
+    left = np.array([doubts[:, None] * part for (*_, doubts), part in zip(parts, squares, strict=True)])
+    cells = left.sum(axis=0)
     gained = sum(
         (doubts / estimator.factors)[:, None] * part for doubts, part in zip(factors.doubts, gains, strict=True)
     )
@@ -95,14 +100,14 @@ def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -
     quality = None
     if np.iscomplexobj(corrected):
         by_cell = []
-        for (norm, signed, doubts), part, square in zip(parts, errors, squares, strict=True):
-            whole = np.where(signed == 0, 1, abs(signed))
-            by_cell.append(
-                (signed[:, None] * norm.form.cell_squares(part) / slopes, whole[:, None] * square, doubts / whole)
-            )
+        for (form, signed, doubts), part, square in zip(parts, errors, squares, strict=True):
+            whole = np.where(signed == 0, doubts > 0, abs(signed))
+            corrections = signed[:, None] * form.cell_squares(part) / slopes
+            by_cell.append((corrections, whole[:, None] * square, doubts / (whole + 1e-300)))
         couplings = DOUBT * (abs(mix.T @ magnetic @ mix) + abs(mix.T @ electric @ mix))
         quality = quality_errors(maxwell, layering.exponents, (corrected, pairs.vectors), by_cell, causes, couplings)
-    return nearly_real(maxwell, pairs), ModeErrors(corrected, causes, cells, gained @ weights, quality)
+    gained = gained @ weights * cells / (left[:2].sum(axis=0) + 1e-300)  # the planner reads the orders' own decay
+    return nearly_real(maxwell, pairs), ModeErrors(corrected, causes, cells, gained, quality)
 
 
 def merged(classes: Sequence[ModeErrors]) -> tuple[ModeErrors, IntArray]:
