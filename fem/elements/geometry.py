@@ -11,6 +11,8 @@ from mesh_tools.lagrange import lattice, shape_gradients, shape_values
 from mesh_tools.mesh import Curvature, Mesh
 from mesh_tools.topology import local_entities
 
+_TURN = np.exp(1j * np.radians(75))  # the middle of the phases that a stretched face's area may have, reversed
+
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
@@ -161,7 +163,7 @@ def dual_frames(jacobians: Array) -> tuple[Array, Array]:
     normal = np.cross(*columns) if len(columns) == 2 else columns[0]
     square = (normal * normal).sum(axis=-1)
     # Stretching turns the phase clockwise, by up to half a turn: keep the root's cut away from there.
-    measure = np.sqrt(1j * square) / np.sqrt(1j) if np.iscomplexobj(square) else np.sqrt(square)
+    measure = np.sqrt(_TURN**2 * square) / _TURN if np.iscomplexobj(square) else np.sqrt(square)
     if len(columns) == 1:
         return jacobians / square[..., None, None], measure
     duals = np.stack([np.cross(columns[1], normal), np.cross(normal, columns[0])], axis=-1)
