@@ -38,11 +38,13 @@ def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
     """(frequencies): the largest slope of an entry of S."""
     count, _, driven = response.coefficients.shape
     slopes, columns = np.zeros((count, driven, driven), complex), side_by_side(response.coefficients)
-    curl, value = (product(root, columns) for root in response.basis.energy_roots)
-    features = np.vstack([part / (np.linalg.norm(part, axis=0) + 1e-300) for part in (curl, value)])
-    samples, inverse = spanning_columns(features, SPAN_ACCURACY)
-    vectors, mix = response.basis.expand(columns[:, samples]), (inverse @ features).reshape(-1, count, driven)
+    # The curls and the values each get samples of their own, since near DC their sizes part by many decades.
+    spans = {}
+    for quantity, root in zip(("curl", "value"), response.basis.energy_roots, strict=True):
+        samples, inverse = spanning_columns(features := product(root, columns), SPAN_ACCURACY)
+        spans[quantity] = response.basis.expand(columns[:, samples]), (inverse @ features).reshape(-1, count, driven)
     for term in depth_slope(maxwell):
+        vectors, mix = spans[term.form.quantity]
         projected, weights = (
             vectors.T @ (term.form @ vectors),
             2 * response.wavenumbers * term.weights(response.wavenumbers),
