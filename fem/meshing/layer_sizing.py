@@ -73,6 +73,21 @@ def automatic_layer(exposure: Exposure, tolerance: float) -> Layer:
     return Layer(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
 
 
+def port_layer(exposure: Exposure, tolerance: float, wavenumber: float) -> Layer:
+    """Behind an open line's port. It is shallow, since the port itself takes up what it returns of the line's modes.
+
+    `wavenumber` is the fastest wave's at the top of the band, where most is radiated.
+    """
+    reflection, high = min(settings.PORT_LAYER_SHARE * tolerance, 0.1), exposure.wavenumbers[1]
+    first = min(settings.LAYER_FIRST_STEP / high, settings.LAYER_FIRST_CELLS * exposure.cell_size)
+    depth = min(-np.log(reflection) / (2 * wavenumber), settings.PORT_LAYER_RADII * exposure.radius)
+    depth = max(depth, 2 * first)
+    sheets = int(1 + np.ceil(np.log(depth / first) / np.log(settings.LAYER_GROWTH_ALONG_GUIDE)))
+    complex_depths = tuple(((1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
+    depths = tuple((exposure.cell_size * np.arange(sheets + 1)).tolist())
+    return Layer(exposure.front, depths, complex_depths, exposure.margin, reflection)
+
+
 def chamfered_layers(exposures: Sequence[Exposure], reflection: float, grading: float = 1.0) -> list[Layer]:
     """Layers with one set of complex depths, around a model that only radiates into them."""
     low, high = min(each.wavenumbers[0] for each in exposures), max(each.wavenumbers[1] for each in exposures)

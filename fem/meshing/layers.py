@@ -9,12 +9,14 @@ import numpy as np
 from fem.constants import C0
 from fem.meshing import settings
 from fem.meshing.domain import Domain, Medium, Wall
-from fem.meshing.layer_conductors import carries_direct_current, ends_of_open_lines
+from fem.meshing.layer_conductors import carries_direct_current
+from fem.meshing.layer_ports import OpenPort, ends_of_open_lines, open_ports
 from fem.meshing.layer_sizing import (
     Exposure,
     automatic_layer,
     chamfered_layers,
     guide_cutoffs,
+    port_layer,
     static_layer,
     uniform_layer,
 )
@@ -39,29 +41,34 @@ _ON_SPHERE = 1e-3  # of the radius
 @dataclass(frozen=True, eq=False)
 class _Front:
     shape: Plane | Ball
-    opening: Opening
     triangles: BoolArray
+    opening: Opening | None = None  # a port's has none
 
 
 def add_layers(
     domain: Domain, roles: Roles, band: tuple[float, float], tolerance: float, metres: float, purpose: settings.Purpose
 ) -> Domain:
-    """The domain with its layers, which continue what meets them and end on metal. `metres` is the model's unit."""
+    """The domain with its layers, which continue what meets them. `metres` is the model's unit."""
     mesh = domain.mesh
     margin = ON_PLANE * float(np.ptp(mesh.points, axis=0).max())
     fronts = _fronts(roles, margin)
     if not fronts:
         return domain
-    currents = carries_direct_current(domain, [front.triangles for front in fronts])
+    lines, closed = open_ports(domain, _sides(mesh), [f.shape for f in fronts if isinstance(f.shape, Plane)], margin)
+    ports, closed = (lines, closed) if purpose.opens_lines else ([], [])
+    opened = [port.number for port in ports]
+    currents = carries_direct_current(domain, [front.triangles for front in fronts], opened) + [False] * len(ports)
+    fronts += [_Front(port.front, port.triangles) for port in ports]
     exposures = [_exposure(domain, front, fronts, band, margin, i) for front, i in zip(fronts, currents, strict=True)]
-    chamfered = band[1] > 0 and _may_chamfer(domain, fronts, exposures)
-    layers = tuple(
-        chamfered_layers(exposures, purpose.reflection * tolerance, purpose.grading)
-        if chamfered
-        else (
-            _size(each, front.opening, band, tolerance, metres) for each, front in zip(exposures, fronts, strict=True)
-        )
-    )
+    chamfered = band[1] > 0 and not ports and _may_chamfer(domain, fronts, exposures)
+    if chamfered:
+        layers = chamfered_layers(exposures, purpose.reflection * tolerance, purpose.grading)
+    else:
+        pairs = zip(exposures, fronts, strict=True)
+        layers = [_size(each, front.opening, band, tolerance, metres) for each, front in pairs if front.opening]
+        layers += _behind_ports(ports, exposures[len(layers) :], band, tolerance)
+    # Metal there would short a line that runs into the layer, or be one more conductor around a line without a ground.
+    magnetic = {front for port in ports for front in (port.front, *(() if port.is_grounded else port.beside))}
 
     # What continues a tag t has the tag t + offset.
     cell_offset = max(*domain.media, *(tag for group in mesh.regions for tag in group.tags), 0) + 1
@@ -77,7 +84,7 @@ def add_layers(
             cells=np.where(mesh.cell_tags < cell_offset, mesh.cell_tags + cell_offset, mesh.cell_tags),
             triangles=np.where(mesh.triangle_tags < offset, mesh.triangle_tags + offset, mesh.triangle_tags),
             ranks=np.isin(mesh.triangle_tags % offset, list(domain.walls)).astype(np.int64),
-            back=2 * offset,
+            back=2 * offset + (together[0].front in magnetic),
         )
         mesh = extrude(mesh, bases, tags)
 
@@ -86,8 +93,10 @@ def add_layers(
     outer_tags = set(mesh.triangle_tags[triangle_cells(mesh)[:, 1] < 0].tolist())
     walls = {tag: PEC for tag in added if tag in outer_tags}
     walls |= {tag: domain.walls[tag - offset] for tag in added if tag - offset in domain.walls}
-    # As metal, the sides around a line's two ports would face each other, and resonate.
-    walls |= {tag + offset: Wall("absorbing") for tag in ends_of_open_lines(domain, margin) if tag + offset in added}
+    if ports:
+        walls[2 * offset + 1] = Wall("pmc")
+    else:  # As metal, the planes of a line's two ports would face each other, and resonate.
+        walls |= {tag + offset: Wall("absorbing") for tag in ends_of_open_lines(domain, lines) if tag + offset in added}
     open_tags = {tag for opening in roles.openings for tag in opening.tags}
     walls |= dict.fromkeys(open_tags & outer_tags, PEC)
     regions = [
@@ -95,23 +104,49 @@ def add_layers(
         for group in mesh.regions
     ]
     regions.append(Group(max((group.number for group in regions), default=0) + 1, "pml", tuple(cell_tags)))
-    stretch = Stretch(layers, chamfered)
+    covered = np.any([front.triangles for front in fronts if front.opening], axis=0)
+    stretch = Stretch(tuple(layers), chamfered)
     return replace(
         domain,
         mesh=replace(mesh, regions=tuple(regions)),
         media={**domain.media, **{tag: domain.media[tag - cell_offset] for tag in cell_tags}},
         walls={**domain.walls, **walls},
+        ports=tuple(
+            (*tags, *(tag + offset for tag in tags if number in opened and tag + offset in added))
+            for number, tags in enumerate(domain.ports)
+        ),
+        wave_ports=tuple(number for number in domain.wave_ports if number not in opened),
+        warnings=(*domain.warnings, *map(_closed_port_warning, closed)),
         stretch=stretch,
         layer_tags=tuple(cell_tags),
-        layer_front=tuple(sorted({int(tag) for front in fronts for tag in domain.mesh.triangle_tags[front.triangles]})),
+        layer_front=tuple(np.unique(domain.mesh.triangle_tags[covered]).tolist()),
         layer_back=(2 * offset,),
         layer_reflection=stretch.reflection,
     )
 
 
+def _closed_port_warning(number: int) -> str:
+    return (
+        f"ports[{number + 1}] touches a pml, where metal closes its cross-section and continues its plane. That metal "
+        "is part of the problem, and not in the bar. Only a port that covers a whole side of the model, and has a "
+        "signal conductor, is open."
+    )
+
+
+def _behind_ports(
+    ports: list[OpenPort], exposures: list[Exposure], band: tuple[float, float], tolerance: float
+) -> list[Layer]:
+    """Around a bend, one port's cross-section goes on through the other's layer, which then needs its full depth."""
+    is_bent, top = len({port.front.axis for port in ports}) > 1, 2 * np.pi * band[1] / C0
+    return [
+        replace(automatic_layer(each, tolerance) if is_bent else port_layer(each, tolerance, top), port=port.number)
+        for port, each in zip(ports, exposures, strict=True)
+    ]
+
+
 def _may_chamfer(domain: Domain, fronts: list[_Front], exposures: list[Exposure]) -> bool:
     """Whether automatic layers enclose the model, and only radiation meets them and the edges between them."""
-    if len(fronts) < 3 or any(front.opening.boundary.thickness is not None for front in fronts):
+    if len(fronts) < 3 or any(f.opening and f.opening.boundary.thickness is not None for f in fronts):
         return False
     if any(each.enclosure is None or each.has_line or each.has_current for each in exposures):
         return False
@@ -128,12 +163,17 @@ def _place(front: Plane | Ball, points: RealArray, depths: RealArray) -> RealArr
     return points + depths * front.normals(points)
 
 
+def _sides(mesh: Mesh) -> list[Plane]:
+    """Of the bounding box, in the order of `SIDES`."""
+    nodes = triangle_nodes(mesh)
+    bounds = np.stack([nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))])
+    return [Plane(axis, 2 * end - 1, float(bounds[end, axis])) for axis in range(3) for end in (0, 1)]
+
+
 def _fronts(roles: Roles, margin: float) -> list[_Front]:
     """The sides of the bounding box, or the one sphere, that the openings cover."""
     mesh, openings = roles.mesh, roles.openings
-    nodes, outer = triangle_nodes(mesh), triangle_cells(mesh)[:, 1] < 0
-    bounds = np.stack([nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))])
-    planes = [Plane(axis, 2 * end - 1, float(bounds[end, axis])) for axis in range(3) for end in (0, 1)]
+    nodes, outer, planes = triangle_nodes(mesh), triangle_cells(mesh)[:, 1] < 0, _sides(mesh)
     sides = [outer & (abs(plane.depths(nodes)) <= margin).all(axis=1) for plane in planes]
     # A metal sheet may lie on the front; anything else there would be buried.
     sheets = np.isin(mesh.triangle_tags, roles.metal)
@@ -141,7 +181,7 @@ def _fronts(roles: Roles, margin: float) -> list[_Front]:
     fronts: dict[Plane | Ball, _Front] = {}
     for opening, mask in zip(openings, masks, strict=True):
         if (mask & ~np.any(sides, axis=0)).any():
-            return [_Front(_sphere(mesh, opening, np.any(masks, axis=0)), opening, np.any(masks, axis=0))]
+            return [_Front(_sphere(mesh, opening, np.any(masks, axis=0)), np.any(masks, axis=0), opening)]
         for name, plane, side in zip(SIDES, planes, sides, strict=True):
             if (mask & side).any():
                 if (side & ~mask & ~sheets).any():
@@ -149,7 +189,7 @@ def _fronts(roles: Roles, margin: float) -> list[_Front]:
                         f"{opening.key} covers only a part of the face {name}, but a pml needs a whole face of the "
                         f'bounding box. Give it all of "{name}", with no port or other boundary there.'
                     )
-                fronts[plane] = _Front(plane, opening, side)
+                fronts[plane] = _Front(plane, side, opening)
     return [fronts[plane] for plane in planes if plane in fronts]
 
 

@@ -11,16 +11,19 @@ class Purpose(NamedTuple):
     sensitivity: how many times a relative error in a length may show in its results.
     reflection: of the tolerance, what an enclosing absorbing layer may at first return.
     grading: how many times more finely that layer's sheets are graded.
+    opens_lines: whether an open line goes on beyond its wave ports. If not, their cross-sections end at the layers.
     """
 
     sensitivity: float = 1.0
     reflection: float = 0.1
     grading: float = 1.0
+    opens_lines: bool = False
 
 
 GENERAL = Purpose()
 RESONATOR = Purpose(reflection=0.02, grading=2.3)  # The layer alone sets a radiating mode's Q.
-SWEEP = Purpose(sensitivity=300.0, reflection=1.0)  # A filter's S turns Q times as fast, and little radiation returns.
+# A filter's S turns Q times as fast as a length changes, and little of what a layer returns finds a port again.
+SWEEP = Purpose(sensitivity=300.0, reflection=1.0, opens_lines=True)
 
 # The start is coarse: the studies raise the order and grade toward singular edges.
 SIZE_IN_WAVELENGTHS = 0.7
@@ -49,10 +52,12 @@ LAYER_GROWTH_ALONG_GUIDE = 2.8  # the same, in a guide or along a line
 LAYER_LEAST_SIZE = 1e-5  # k times the model's extent, if a current runs into the layer; deeper cells fail in rounding
 WIDE_BAND = 0.25  # of the highest frequency: a layer absorbs waves down to it, however small the model
 LAYER_SHEETS = (2, 6)  # the fewest and the most
-CHAMFERED_COSINE = 0.75
-CHAMFERED_FIRST_STEP = 1.6
-CHAMFERED_GROWTH = 7.0
-CHAMFERED_REAL = 0.7
+CHAMFERED_COSINE = 0.75  # as LAYER_COSINE, for a layer that encloses the model and meets only radiation
+CHAMFERED_FIRST_STEP = 1.6  # as LAYER_FIRST_STEP
+CHAMFERED_GROWTH = 7.0  # as LAYER_GROWTH
+CHAMFERED_REAL = 0.7  # the real depth over the imaginary: it damps near fields, but adds waves for the cells to follow
+PORT_LAYER_SHARE = 3.0  # of the tolerance, for the reflection of the little that radiates past an open line's port
+PORT_LAYER_RADII = 2.0  # the most depth behind such a port, over the model's radius: longer waves hardly radiate
 STATIC_LAYER_GROWTH = 5.0  # the same as LAYER_GROWTH, for a static field
 
 MOST_WAVELENGTHS_ACROSS = 200

@@ -43,6 +43,7 @@ class Layer:
 
     margin: points no deeper than this are on the front.
     reflection: predicted for the round trip; None for a layer that the user has sized, which is part of the problem.
+    port: the number of the wave port that is its front, if any.
     """
 
     front: Plane | Ball
@@ -50,6 +51,7 @@ class Layer:
     complex_depths: tuple[complex, ...]
     margin: float
     reflection: float | None
+    port: int | None = None
 
     def depths_of(self, points: RealArray) -> RealArray:
         """Zero outside the layer."""
@@ -90,9 +92,28 @@ class Stretch:
             [s[:, None] * layer.front.normals(points) for s, layer in zip(shifts, self.layers, strict=True)], 0
         )
 
-    def scaled(self, factor: float, *, stated: bool = False) -> "Stretch":
-        """With the complex depth of each automatic layer multiplied. With `stated`, the user's own too."""
-        return replace(self, layers=tuple(layer.scaled(factor, stated=stated) for layer in self.layers))
+    def scaled(self, factor: float, *, stated: bool = False, ports: bool = True) -> "Stretch":
+        """With the complex depth of each automatic layer multiplied.
+
+        With `stated`, the user's own too. Without `ports`, not those behind ports.
+        """
+        layers = (each.scaled(factor, stated=stated) if ports or each.port is None else each for each in self.layers)
+        return replace(self, layers=tuple(layers))
+
+    def behind(self, port: int) -> Layer | None:
+        """The layer whose front is that port."""
+        return next((layer for layer in self.layers if layer.port == port), None)
+
+    def along_lines(self, points: RealArray) -> ComplexArray:
+        """The phase factor of the stretch at points that lie behind a port and in no other layer; 0 elsewhere."""
+        inside = np.array([layer.depths_of(points) > 0 for layer in self.layers])
+        ends = np.array([layer.complex_depths[-1] * (layer.port is not None) for layer in self.layers])
+        return np.sign(ends) @ inside * (inside.sum(axis=0) == 1)
+
+    @property
+    def ends_a_guide(self) -> bool:
+        """Whether the layers are flat, and all normal to one axis."""
+        return len({layer.front.axis for layer in self.layers if isinstance(layer.front, Plane)}) == 1
 
     @property
     def reflection(self) -> float:

@@ -53,7 +53,7 @@ def _shortest_piece(rim: Layout) -> float:
 
 
 class CrossSection:
-    """`key` names the face in messages."""
+    """`key` names the face in messages. An open line's reaches through absorbing layers, and so does its `diameter`."""
 
     def __init__(self, maxwell: Maxwell, tags: Sequence[int], key: str) -> None:
         faces = maxwell.faces(tags, replicated=True)
@@ -68,6 +68,11 @@ class CrossSection:
         self.diameter = float(np.linalg.norm(np.ptp(corners, axis=(0, 1))))
         if np.ptp(corners @ self.normal) > 1e-6 * self.diameter:
             raise InputError(f"{key} is not flat. A guide's cross-section must lie in one plane.")
+        self.in_layer, displacement = np.zeros(len(corners), dtype=bool), self.layout.simplices.displacement
+        if displacement is not None and (shifts := displacement[self.layout.simplices.cells]).any():
+            self.in_layer, stretched = shifts.any(axis=(1, 2)), (corners + shifts).reshape(-1, 3)
+            self.diameter = float(np.linalg.norm([np.ptp(part, axis=0) for part in (stretched.real, stretched.imag)]))
+        self.is_open = bool(self.in_layer.any())
         self.permittivity, self.reluctivity = maxwell.permittivity[self.cells], maxwell.reluctivity[self.cells]
         for tensors in self.permittivity, self.reluctivity:
             if abs(np.cross(tensors @ self.normal, self.normal)).max() > 1e-6 * abs(tensors).max():
@@ -197,16 +202,31 @@ class CrossSection:
         return self.space.gradient(self._all_scalars) @ self._indicators(self.space.fixed)[:, 1:]
 
     @cached_property
+    def signal_gradients(self) -> tuple[RealArray, sparse.csr_array]:
+        """The same for each conductor, lossy or not; and the gradients of the scalars that vanish on them all."""
+        off_metal = np.flatnonzero(~self.space.metal[self.layout.slots.entity[self.scalars.slots]])
+        fields = self.space.gradient(self._all_scalars) @ self._indicators(self.space.metal)[:, 1:]
+        return fields, self.gradient[:, off_metal]
+
+    @cached_property
     def signal_tests(self) -> tuple[Array, list[Array]]:
         """Rows p and qᵢ with which a signal conductor's current is (γ / jk)(p w − Σ weightᵢ qᵢ u), by Ampère's law."""
         indicators = self._indicators(self.space.metal)[:, 1:]
-        around = (self.turned_mass @ (self.space.gradient(self._all_scalars) @ indicators)).T
+        around = (self.turned_mass @ self.signal_gradients[0]).T
         pairs = zip(self.fillings, self._whole_axial, strict=True)
         return around, [(whole.T @ indicators).T * (not filling.is_wall) for filling, whole in pairs]
 
     @property
     def signal_conductors(self) -> int:
         return max(self._indicators(self.space.metal).shape[1] - 1, 0)
+
+    @cached_property
+    def line_size(self) -> float:
+        """The signal conductors' extent and their gap to the ground, added as squares."""
+        points, members = self.layout.simplices.points[self._vertices], self._indicators(self.space.metal) > 0
+        ground, signal = (points[part[: len(points)]] for part in (members[:, 0], members[:, 1:].any(axis=1)))
+        gap = np.linalg.norm(signal[:, None] - ground, axis=2).min()
+        return float(np.hypot(np.linalg.norm(np.ptp(signal, axis=0)), gap))
 
     @cached_property
     def _axes(self) -> RealArray:
@@ -218,7 +238,7 @@ class CrossSection:
 
     @cached_property
     def moment_turns(self) -> IntArray:
-        """(fields, 3): the sign that mirroring along each axis gives each field of `moment_tests`, on an upright face."""
+        """(fields, 3): the sign that mirroring along each axis gives each of `moment_tests`, on an upright face."""
         along = np.round(abs(self._axes)).astype(int)
         powers = (1 + _DEGREES[0])[:, None] * along[:, None] + _DEGREES[1][:, None] * along[::-1, None]
         return 1 - 2 * (powers.swapaxes(0, 1).reshape(-1, 3) % 2)

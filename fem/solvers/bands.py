@@ -17,7 +17,7 @@ FEW_MODES = 15.0  # k times the deepest layer's complex depth, below which one b
 
 
 def _at(feeds: Sequence[Feed], frequencies: IntArray | slice) -> list[Feed]:
-    return [replace(feed, mix=feed.mix[frequencies]) for feed in feeds]
+    return [feed.at(frequencies) for feed in feeds]
 
 
 def _bands(maxwell: Maxwell, wavenumbers: RealArray) -> list[IntArray]:

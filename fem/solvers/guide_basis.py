@@ -66,15 +66,29 @@ def _extension(old: RealArray, vectors: Array, gram: sparse.sparray, least: floa
         found = np.hstack([found, more @ np.linalg.inv(np.linalg.cholesky(more.T @ (gram @ more))).T])
 
 
+def _static_fields(section: CrossSection) -> RealArray:
+    """Of the signal conductors in vacuum, orthonormal under T.
+
+    An open line's modes are those most like them. γ² cannot tell: a layer's deep cells have modes as slow as any wave.
+    """
+    (fields, gradient), gram = section.signal_gradients, section.turned_mass.real
+    fields = fields - gradient @ sparse_solver(gradient.T @ gram @ gradient)(gradient.T @ (gram @ fields))
+    return _extension(fields[:, :0], fields, gram, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class GuideBasis:
-    """`transverse` is orthonormal under T. The scalars' gradients come first; the first `curl_free` have no curl."""
+    """`transverse` is orthonormal under T. The scalars' gradients come first; the first `curl_free` have no curl.
+
+    lines: an open section's static fields, on `transverse`.
+    """
 
     section: CrossSection
     scalars: RealArray
     transverse: RealArray
     gradients: int
     curl_free: int
+    lines: RealArray | None
 
     @cached_property
     def curl_curl(self) -> Array:
@@ -111,7 +125,12 @@ class GuideBasis:
         ]
         second = [gradient.T @ filled * per_square, np.tensordot(weights, axial, 1) * per_square]
         images = np.linalg.solve(np.block([first, second]), np.pad(mass, [(0, gradient.shape[1]), (0, 0)]))
-        inverses, vectors = dominant_pairs(images[:, :size], count)
+        if self.lines is None:
+            inverses, vectors = dominant_pairs(images[:, :size], count)
+        else:
+            inverses, vectors = np.linalg.eig(images[:, :size])
+            chosen = np.argsort(-np.linalg.norm(self.lines.T @ vectors, axis=1), axis=1)[:, :count]
+            inverses, vectors = np.take_along_axis(inverses, chosen, 1), np.take_along_axis(vectors, chosen[:, None], 2)
         squares = shifts + 1 / np.where(inverses == 0, 1e-300, inverses)
         chosen = np.argsort(squares.real, axis=1, kind="stable")
         squares, vectors = np.take_along_axis(squares, chosen, 1) + 0j, np.take_along_axis(vectors, chosen[:, None], 2)
@@ -139,12 +158,22 @@ class _Shifted:
     def solve(self, loads: Array) -> Array:
         return self._solve(np.pad(loads, [(0, self.section.scalars.size), (0, 0)]))
 
-    def arnoldi(self, width: int, goals: Callable[[ComplexArray], RealArray], count: int) -> tuple[Array, Array]:
-        """γ², and e above ρ, of the modes nearest to the shift. Blocks find every copy of a degenerate mode."""
+    def _likeness(self, fields: Array, lines: RealArray) -> RealArray:
+        images = self.section.turned_mass.real @ fields
+        return np.linalg.norm(lines.T @ images, axis=0) / np.sqrt(abs((fields.conj() * images).sum(axis=0)))
+
+    def arnoldi(
+        self, width: int, goals: Callable[[ComplexArray], RealArray], count: int, lines: RealArray | None = None
+    ) -> tuple[Array, Array]:
+        """γ², and e above ρ, of the modes nearest to the shift, or else most like the `lines`.
+
+        Blocks find every copy of a degenerate mode.
+        """
         size = self.section.space.size
         basis, images = np.zeros((size, 0)), np.zeros((size + self.section.scalars.size, 0))
         block = np.random.default_rng(0).standard_normal((size, min(size, width)))
-        block, next_check = self.step(self.step(block)[:size])[:size], 3 * count + 24
+        block = self.step(self.step(block)[:size])[:size] if lines is None else self.step(lines)[:size]
+        next_check = 3 * count + 24
         while True:
             block = block[:, : size - basis.shape[1]]
             for _ in range(2):
@@ -153,7 +182,8 @@ class _Shifted:
             block = images[:size, -block.shape[1] :]
             if basis.shape[1] >= min(next_check, size):
                 values, vectors = np.linalg.eig(basis.conj().T @ images[:size])
-                chosen = np.argsort(-abs(values), kind="stable")[:count]
+                merits = abs(values) if lines is None else self._likeness(basis @ vectors, lines)
+                chosen = np.argsort(-merits, kind="stable")[:count]
                 squares, modes = self.shift + 1 / values[chosen], product(images, vectors[:, chosen]) / values[chosen]
                 errors = np.linalg.norm(modes[:size] - product(basis, vectors[:, chosen]), axis=0)
                 if (errors < goals(squares) / 5).all() or basis.shape[1] == size:
@@ -188,21 +218,23 @@ class GuideSolver:
         self.scalar_gram = laplacian.real + scalar_mass
         # Without a perfect conductor the potential floats. Pin one vertex, or rounding would swamp its gradient.
         pin = laplacian.diagonal() * (np.arange(section.scalars.size) == 0) * section.is_floating
-        self.solve_laplace = sparse_solver(laplacian + 1e-13 * scalar_mass + sparse.diags_array(pin))
-        self.harmonics = self.divergence_free(section.conductor_gradients)
+        laplacian = laplacian + 1e-13 * scalar_mass + sparse.diags_array(pin)
+        self.solve_laplace = sparse_solver(laplacian)
+        self._solve_real = sparse_solver(laplacian.real) if np.iscomplexobj(laplacian) else self.solve_laplace
+        self.harmonics = section.conductor_gradients - section.gradient @ self._potentials(section.conductor_gradients)
+        self.lines = _static_fields(section) if section.is_open else None
 
     def _potentials(self, fields: Array) -> Array:
-        return self.solve_laplace(self.section.gradient.T @ (self.section.turned_mass @ fields))
+        """Under the real part of T, so that neither the real nor the imaginary part of the rest holds a gradient."""
+        return self._solve_real(self.section.gradient.T @ (self.gram @ fields))
 
     def divergence_free(self, fields: Array) -> Array:
-        return fields - self.section.gradient @ self._potentials(fields)
+        gradient = self.section.gradient
+        return fields - gradient @ self.solve_laplace(gradient.T @ (self.section.turned_mass @ fields))
 
-    def smoothed(self, loads: Array, square: float) -> Array:
-        """The fields whose products with T are `loads`, without the modes whose γ² lies far above `square`.
-
-        At a high wavenumber the filter would give gradients a curl, which near DC would count as a large error.
-        """
-        return square * _Shifted(self.section, self.samples[0], -square).solve(loads)[: len(loads)]
+    def smoothed(self, loads: Array, square: float, wavenumber: float) -> Array:
+        """The fields whose products with T are `loads`, without the modes whose γ² lies far above `square`."""
+        return square * _Shifted(self.section, wavenumber, -square).solve(loads)[: len(loads)]
 
     def _norms(self, fields: Array) -> RealArray:
         return np.sqrt(abs(np.einsum("ij,ij->j", fields.conj(), self.gram @ fields)))
@@ -219,7 +251,8 @@ class GuideSolver:
         for more, least in (self.section.gradient @ held, 1e-7), (harmonics, 1e-7), (fields, 1.0):
             vectors = np.hstack([vectors, _extension(vectors, more, self.gram, least)])
             counts.append(vectors.shape[1])
-        return GuideBasis(self.section, held, vectors, *counts[:2])
+        lines = None if self.lines is None else vectors.T @ (self.gram @ self.lines)
+        return GuideBasis(self.section, held, vectors, counts[0], counts[1], lines)
 
     def basis(self, count: int, wanted: int, accuracy: float) -> GuideBasis:
         """For `count` modes. The first `wanted` are held to a relative `accuracy`, and the others as they matter.
@@ -247,7 +280,7 @@ class GuideSolver:
                 misses = self._norms(shifted.step(guesses)[:size] * (squares - shifted.shift) - guesses)
                 if low < here and (misses < 3 * goals(squares) * self._norms(guesses)).all():
                     continue
-            squares, modes = shifted.arnoldi(max(3, self.harmonics.shape[1] + 1), goals, count)
+            squares, modes = shifted.arnoldi(max(3, self.harmonics.shape[1] + 1), goals, count, self.lines)
             # A good conductor magnifies whatever the basis misses of the fields along it.
             weights = section.weights(self.samples[here : here + 1])[0]
             stiffness = 1 + section.diameter * abs(weights) @ [filling.is_wall for filling in section.fillings]

@@ -55,7 +55,10 @@ def _refuse_soft_walls(section: CrossSection, lowest: float) -> None:
 
 
 class Guide:
-    """The `wanted` modes of a cross-section, and, unless `extra` is 0, all others that propagate and `extra` more."""
+    """The `wanted` modes of a cross-section, and, unless `extra` is 0, all others that propagate and `extra` more.
+
+    An open one has a mode for each signal conductor. Its others belong to the absorbing layers.
+    """
 
     def __init__(self, section: CrossSection, wavenumbers: RealArray, wanted: int, extra: int, accuracy: float):
         if section.space.size < wanted:
@@ -63,11 +66,18 @@ class Guide:
                 f"{section.key}: its mesh holds only {section.space.size} modes, and {wanted} are asked for. "
                 "Raise accuracy.order or lower mesh.size."
             )
+        if section.is_open and wanted > section.signal_conductors:
+            raise InputError(
+                f"{section.key} is on an open line, which has one mode for each signal conductor: "
+                f"{section.signal_conductors} here, and {wanted} are asked for. Lower modes, or shield the line."
+            )
         _refuse_soft_walls(section, wavenumbers.min())
         self.section, self.wanted = section, wanted
         self.solver = GuideSolver(section, wavenumbers)
         weyl = wavenumbers.max() ** 2 * (section.areas @ section.index_squares) / (2 * np.pi)
         count = max(wanted, int(weyl) + self.solver.harmonics.shape[1]) + extra if extra else wanted + NEIGHBOURS
+        if section.is_open:
+            count, extra = section.signal_conductors, 0
         while True:
             if count > MOST_MODES + wanted:
                 raise InputError(
@@ -75,7 +85,7 @@ class Guide:
                     "Make the face smaller, or lower the highest frequency."
                 )
             self.count = min(count, section.space.size)
-            self.basis = self.solver.basis(self.count, wanted if extra else self.count, accuracy)
+            self.basis = self.solver.basis(self.count, wanted if extra or section.is_open else self.count, accuracy)
             self.last_square = self.basis.eigenpairs(np.array([self.solver.highest]), self.count)[0][0, -1].real
             if self.last_square > 0 or self.count == section.space.size or extra == 0:
                 break

@@ -1,7 +1,7 @@
 """The driven problem at many frequencies, from a few factorisations.
 
-The problem is projected on a small basis, which grows by the preconditioned residuals of the frequencies whose solutions
-still change most.
+The problem is projected on a small basis, which grows by the preconditioned residuals of the frequencies whose
+solutions still change most.
 """
 
 import logging
@@ -67,7 +67,7 @@ class Greedy:
         counts = [feed.mix.shape[2] for feed in feeds]
         self.starts = np.cumsum(counts) - counts
         self.driven = np.concatenate([start + np.arange(f.driven) for start, f in zip(self.starts, feeds, strict=True)])
-        self.matched = np.repeat([feed.matched for feed in feeds], counts)
+        self.matched = np.hstack([feed.terminations for feed in feeds])
         size = wavenumbers.min() * np.linalg.norm(np.ptp(maxwell.domain.mesh.points, axis=0))
         if size < UNSPLIT_LIMIT and not maxwell.space.split:
             raise InputError('The lowest frequency is too near DC for this solver.backend. Use "direct" or "auto".')
@@ -146,7 +146,8 @@ class Greedy:
             if not (new := new_directions(held, self.basis.project(vectors))).shape[1]:
                 return
             held, fields = np.hstack([held, new]), self.basis.expand(new)
-            loads = sum(slope * (t.form @ fields) for slope, t in zip(slopes, self.maxwell.terms, strict=True) if slope)
+            parts = (slope * (t.form @ fields) for slope, t in zip(slopes, self.maxwell.terms, strict=True) if slope)
+            loads = sum(parts, start=np.zeros(1))
             vectors = self.inverse.solve(loads if np.iscomplexobj(self.shift) else loads.real)
             yield self.add(vectors)
 
@@ -179,7 +180,7 @@ def respond_in_band(
         patience //= 3
     greedy.factorise(centre)
     middle = np.full(driven, abs(wavenumbers - centre).argmin())
-    greedy.enrich(greedy.impressed(middle, np.eye(len(greedy.matched))[greedy.driven]), wavenumbers[middle])
+    greedy.enrich(greedy.impressed(middle, np.eye(greedy.matched.shape[1])[greedy.driven]), wavenumbers[middle])
     if greedy.basis.size == 0:
         raise InputError(
             "No port or source couples to the field. Check that each lies between metal parts, not on one."

@@ -1,6 +1,7 @@
 """The driven problem, projected on a small basis.
 
-With every port mode matched, (A(k) + jk B Bᵀ) x = B a, and S = 2jk Bᵀ x − 1.
+With every port mode matched, (A(k) + jk B L Bᵀ) x = B a, and S = 2jk Bᵀ x − 1. L is 1, less what a layer behind the
+port adds to the mode's admittance.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from scipy.linalg import LinAlgError, eigh
 from fem.operators.parts import product
 from fem.solvers.subspace import Subspace
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 
 DIAGONALISED_FROM = 40  # basis vectors
 
@@ -22,14 +23,22 @@ DIAGONALISED_FROM = 40  # basis vectors
 class Feed:
     """One port's columns of B: `loads` (rows, n) on the unknowns `rows`, times `mix` (frequencies, n, modes).
 
-    The first `driven` modes are excited in turn. A feed that is not `matched` is a source alone.
+    The first `driven` modes are excited in turn. `matched` (frequencies, modes) is L, if that is not 1.
     """
 
     rows: IntArray
     loads: Array
     mix: Array
     driven: int
-    matched: bool = True
+    matched: ComplexArray | None = None
+
+    @property
+    def terminations(self) -> Array:
+        """L (frequencies, modes)."""
+        return np.ones(self.mix.shape[::2]) if self.matched is None else self.matched
+
+    def at(self, frequencies: IntArray | slice) -> "Feed":
+        return replace(self, mix=self.mix[frequencies], matched=self.terminations[frequencies])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +62,8 @@ class Correction:
 class ReducedModel:
     """A is Σ weights[frequency, term] matrices[term]. Each port's B is its `loads` times its `mixes[frequency]`.
 
-    `driven` are the modes that are excited in turn. `is_graded`: the basis vectors' stiffnesses differ hugely, as they
-    do near DC.
+    `matched` is L (frequencies, all modes), and `driven` are the modes that are excited in turn. `is_graded`: the basis
+    vectors' stiffnesses differ hugely, as they do near DC.
     """
 
     wavenumbers: RealArray
@@ -62,7 +71,7 @@ class ReducedModel:
     matrices: Array
     loads: Sequence[Array]
     mixes: Sequence[Array]
-    matched: BoolArray
+    matched: Array
     driven: IntArray
     is_graded: bool
 
@@ -73,7 +82,7 @@ class ReducedModel:
         if count > 2 or np.iscomplexobj(self.matrices) or self.is_graded:
             return None
         try:
-            return eigh(*self.matrices) if size >= max(DIAGONALISED_FROM, 2 * len(self.matched)) else None
+            return eigh(*self.matrices) if size >= max(DIAGONALISED_FROM, 2 * self.matched.shape[1]) else None
         except LinAlgError:
             return None
 
@@ -109,9 +118,9 @@ class ReducedModel:
         size, driven, _ = self.matrices.shape[1], len(self.driven), self._modes
 
         def some(rows: slice) -> tuple[ComplexArray, ComplexArray]:
-            here, modes = frequencies[rows], len(self.matched)
+            here, modes = frequencies[rows], self.matched.shape[1]
             columns = ports = self.couplings(here) * (correction.scales[here, None] if correction else 1)
-            middle = 1j * self.wavenumbers[here, None, None] * np.diag(self.matched)
+            middle = 1j * self.wavenumbers[here, None, None] * self.matched[here, None] * np.eye(modes)
             if correction:
                 columns = np.concatenate([ports, correction.at(here).swapaxes(1, 2)], axis=2)
                 middle = np.pad(middle, [(0, 0), *[(0, len(correction.gram))] * 2])
@@ -123,14 +132,14 @@ class ReducedModel:
                 found = np.concatenate([found, images @ np.linalg.solve(images[:, -newest:], found[:, -newest:])], 2)
             return found, ports.swapaxes(1, 2) @ found
 
-        cost = size * (size if self._modes is None else 2 * len(self.matched))
+        cost = size * (size if self._modes is None else 2 * self.matched.shape[1])
         coefficients, voltages = zip(*in_threads(some, chunks(len(frequencies), cost, 60_000)), strict=True)
         return np.concatenate(coefficients), np.concatenate(voltages)
 
     def currents(self, frequencies: IntArray, voltages: ComplexArray) -> ComplexArray:
-        """a − jk Bᵀ x, which the ports impress."""
-        incoming = np.eye(len(self.matched))[:, self.driven]
-        return incoming - 1j * self.wavenumbers[frequencies, None, None] * self.matched[:, None] * voltages
+        """a − jk L Bᵀ x, which the ports impress."""
+        incoming = np.eye(self.matched.shape[1])[:, self.driven]
+        return incoming - 1j * (self.wavenumbers[:, None] * self.matched)[frequencies, :, None] * voltages
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +156,7 @@ class Response:
     """Solutions x for each driven mode, as `coefficients` (frequencies, basis, driven) on `basis`.
 
     voltages: Bᵀ x (frequencies, all modes, driven).
-    currents: a − jk Bᵀ x, which the ports impress.
+    currents: a − jk L Bᵀ x, which the ports impress.
     errors: what the projection leaves in S (frequencies).
     """
 

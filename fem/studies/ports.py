@@ -25,7 +25,10 @@ from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
 EXTRA_MODES = 8  # evanescent modes that a wave port terminates at first
 TRUNCATION_SHARE = 0.1  # of the tolerance; above it, a port terminates more modes
 MODE_DOUBT = 0.4  # what the correction of a mode may leave, over its error's size
+OPEN_MODE_DOUBT = 0.7  # the same on an open line: the most seen on a strip in air, against Hammerstad and Jensen
 LARGEST_CORRECTION = 0.1
+RETURNED = 2.0  # times the estimate of what the layer behind a port returns; then 2 to 8 times the truth on a stub
+STATIC = 1e-3  # k times a length, below which a field of that size is static
 JOINT_SHARE = 1e-3  # of the tolerance: the resistance between parallel sheets, over their port's
 LEAST_JOINT = 1e-9
 
@@ -91,13 +94,26 @@ class LumpedPort:
 
 
 class WavePort:
-    """Terminates the wanted modes, all others that propagate, and `extra` evanescent ones."""
+    """Terminates the wanted modes, all others that propagate, and `extra` evanescent ones.
+
+    An open line goes on behind its port, through a layer of complex `depth` D that ends on a magnetic wall. That takes
+    what is radiated, and gives each of the line's modes tanh γD of its admittance. The port adds the rest.
+    """
 
     def __init__(
-        self, step: Step, port: Port, number: int, wavenumbers: RealArray, symmetry: SymmetryClass, extra: int
+        self,
+        step: Step,
+        section: CrossSection,
+        port: Port,
+        number: int,
+        wavenumbers: RealArray,
+        symmetry: SymmetryClass,
+        extra: int,
     ) -> None:
         self.port, self.number, self.key, self.wavenumbers = port, number, _key(number), wavenumbers
-        self.section = section = CrossSection(step.maxwell, step.maxwell.domain.ports[number], self.key)
+        stretch = step.maxwell.domain.stretch
+        layer = stretch.behind(number) if stretch else None
+        self.section, self.depth = section, layer.complex_depths[-1] if layer else 0j
         self.guide = guide = Guide(section, wavenumbers, port.modes, extra, step.accuracy)
         modes = guide.modes(wavenumbers)
         errors = guide_errors(guide, modes, step.layering)
@@ -127,14 +143,24 @@ class WavePort:
         is_sure = (extrapolated < LARGEST_CORRECTION) & (np.arange(guide.count) < port.modes)
         is_sure &= bool(step.layering) and not step.maxwell.conductivity[section.cells].any()
         gamma, admittance = (is_sure * part * (self.modes.gamma.conj() / self.modes.gamma) for part in excess)
-        left = MODE_DOUBT * extrapolated + rounding
+        # An absorbing layer turns the phase of its cells' share, which the correction knows nothing of.
+        turned = self.errors.cells[section.in_layer].sum(axis=0) / (self.errors.cells.sum(axis=0) + 1e-300)
+        left = (OPEN_MODE_DOUBT + turned if section.is_open else MODE_DOUBT) * extrapolated + rounding
         doubts = (np.where(is_sure, left, MARGIN * whole) for whole in (self.errors.impedance, self.errors.gamma))
         self.correction = ModeCorrection(admittance, gamma, *doubts)
 
         coupling = matrix(section.turned_form.on(step.maxwell.space.numbering))
         rows = np.flatnonzero(np.diff(coupling.indptr))
         self._coupling = coupling[rows]
-        self.feed = Feed(rows, self._coupling @ guide.current_basis, currents, port.modes * symmetry.drives(number))
+        self.electrical_depths = self.gamma * (1 - gamma) * self.depth
+        matched = 1 - np.tanh(self.electrical_depths) if layer else None
+        driven = port.modes * symmetry.drives(number)
+        self.feed = Feed(rows, self._coupling @ guide.current_basis, currents, driven, matched)
+
+    @property
+    def depth_slopes(self) -> ComplexArray:
+        """(frequencies, modes): of what the layer behind adds to each admittance, against the logarithm of γD."""
+        return self.electrical_depths * (1 - np.tanh(self.electrical_depths) ** 2)
 
     def next_loads(self, norm: ErrorNorm) -> tuple[IntArray, Array]:
         """The rows and loads of `feed`, on the next level's functions.
@@ -153,21 +179,17 @@ class WavePort:
 
     @cached_property
     def is_complete(self) -> bool:
-        return self.guide.count == self.section.space.size
+        return self.section.is_open or self.guide.count == self.section.space.size
 
-    def truncation(self, response: Response, voltages: ComplexArray) -> RealArray:
-        """(frequencies): the error in S from the modes that meet a magnetic wall instead of their own admittance.
+    def _remainder(self, response: Response, voltages: ComplexArray, square: float, wavenumber: float) -> RealArray:
+        """(frequencies): the largest ∫ |∇ × r|² / k + k |r|² of the field r that the port's modes leave on its face.
 
-        It is half the power that the field's remainder would drive through the first such mode's admittance.
-        Much finer detail is the mesh's doing, not a mode's, and is filtered out.
+        Its detail with a γ² far above `square`, at that wavenumber, is filtered out.
         """
-        if self.is_complete:
-            return np.zeros(len(voltages))
         section, guide = self.section, self.guide
         traces = self._coupling.T @ response.basis.restricted(self.feed.rows)
         fields = np.hstack([traces, -section.turned_mass @ guide.basis.transverse])
-        lowest = guide.last_square + section.index_squares.max() * guide.solver.highest**2
-        smooth = guide.solver.smoothed(fields, 9 * lowest)
+        smooth = guide.solver.smoothed(fields, square, wavenumber)
         wavenumbers = self.modes.wavenumbers[:, None]
         e = self.modes.e
         if (self.wavenumbers < wavenumbers[:, 0]).any():  # the currents were rescaled there, and e must follow
@@ -177,8 +199,35 @@ class WavePort:
             abs(np.einsum("fij,fij->fj", mix.conj(), product(smooth.conj().T @ (form @ smooth), mix)))
             for form in (section.curl_curl, section.transverse[0])
         )
-        decay = abs(self.modes.gamma[:, -1:])
-        return ((curls / wavenumbers + self.wavenumbers[:, None] * squares) / (2 * decay)).max(axis=1)
+        return (curls / wavenumbers + self.wavenumbers[:, None] * squares).max(axis=1)
+
+    def truncation(self, response: Response, voltages: ComplexArray) -> RealArray:
+        """(frequencies): the error in S from the modes that meet a magnetic wall instead of their own admittance.
+
+        It is half the power that the field's remainder would drive through the first such mode's admittance.
+        Much finer detail is the mesh's doing, not a mode's, and is filtered out.
+        """
+        if self.is_complete:
+            return np.zeros(len(voltages))
+        solver = self.guide.solver
+        lowest = self.guide.last_square + self.section.index_squares.max() * solver.highest**2
+        # At a high wavenumber the filter would give gradients a curl, which near DC would count as a large error.
+        return self._remainder(response, voltages, 9 * lowest, solver.samples[0]) / (2 * abs(self.modes.gamma[:, -1]))
+
+    def layer_error(self, response: Response, voltages: ComplexArray) -> RealArray:
+        """(frequencies): the error in S from the finite depth of the layers behind an open line's port and beside it.
+
+        The remainder meets its image behind the back, 2 d away, which only its detail broader than d reaches. Beside
+        the line, a back at the distance R changes its impedance as the image of a line dipole does, by (size / R)².
+        The slope of S against that depth shows this only where the layer behind terminates the mode.
+        """
+        depth, section, stretch = self.depth.real, self.section, self.section.maxwell.domain.stretch
+        assert stretch
+        remainder = self._remainder(response, voltages, depth**-2, min(self.wavenumbers.min(), STATIC / depth))
+        sides = (layer for layer in stretch.layers if abs(layer.front.normals(section.normal) @ section.normal) < 0.5)
+        beside = [abs(layer.complex_depths[-1]) for layer in sides if layer.reflection]
+        images = abs(self.feed.terminations).max(axis=1) * (section.line_size / min(beside, default=np.inf)) ** 2 / 2
+        return RETURNED * depth * np.exp(-2 * self.wavenumbers * depth) * remainder + images
 
 
 class PortSet:
@@ -195,13 +244,16 @@ class PortSet:
         )
 
     def discretised(self, step: Step, wavenumbers: RealArray) -> list[LumpedPort | WavePort]:
-        """A lumped port that the class does not drive has no voltage in it, and is left out."""
+        """A lumped port that the class does not drive has no voltage in it, and is left out. So is an open line
+        that its walls short."""
         found: list[LumpedPort | WavePort] = []
         for number, (port, tags) in enumerate(zip(self.model.ports, step.maxwell.domain.ports, strict=True)):
             if tags and port.type == "wave":
-                found.append(
-                    wave := WavePort(step, port, number, wavenumbers, self.symmetry, self._extra_modes[number])
-                )
+                section = CrossSection(step.maxwell, tags, _key(number))
+                if section.is_open and not (self.symmetry.drives(number) or section.signal_conductors):
+                    continue
+                wave = WavePort(step, section, port, number, wavenumbers, self.symmetry, self._extra_modes[number])
+                found.append(wave)
                 self._modes[number] = wave.guide.count
             elif tags and self.symmetry.drives(number):
                 found.append(LumpedPort(step, port, number, wavenumbers, self.symmetry.scale(number)))

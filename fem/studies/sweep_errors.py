@@ -36,8 +36,9 @@ class SweepErrors:
 def _mode_errors(solution: Solution, metres: float, cell_count: int) -> tuple[RealArray, Shares]:
     """The error in S (frequencies) from the ports' modes, and its shares, which add up to 1.
 
-    Changing a mode's impedance by δ changes S by δ (1 − s sᵀ) / 2, where s is the mode's row of S; changing its γ
-    turns that row and column along the offset.
+    Changing a mode's impedance by δ changes S by δ (v cᵀ + c vᵀ) / 2, with its voltages v = a + s and the currents
+    c = a − L v / 2 that the port impresses; s is the mode's row of S. For L = 1 that is δ (1 − s sᵀ) / 2. Changing its
+    γ turns that row and column along the offset, and changes what a layer behind the port adds to its admittance.
     """
     waves = solution.waves
     s, diagonal = waves[:, solution.rows], np.arange(len(solution.rows))
@@ -47,14 +48,18 @@ def _mode_errors(solution: Solution, metres: float, cell_count: int) -> tuple[Re
         row += port.feed.driven
         if not isinstance(port, WavePort):
             continue
-        halves, reflections = port.correction.impedance_doubt / 2, s[:, own, own]
-        sizes += (abs(outgoing) * halves[..., None]).swapaxes(1, 2) @ abs(outgoing)
-        sizes[:, own, own] += halves[:, driven] * (abs(1 - reflections**2) - abs(reflections) ** 2)
+        incoming = np.zeros(outgoing.shape[1:])
+        incoming[np.arange(len(own)), own] = 1
+        halves, voltages = port.correction.impedance_doubt / 2, incoming + outgoing
+        products = voltages[..., None] * (incoming - port.feed.terminations[..., None] * voltages / 2)[:, :, None]
+        behind = abs(port.depth_slopes) * port.correction.gamma_doubt / 2
+        sizes += np.einsum("fm,fmij->fij", halves, abs(products + products.swapaxes(2, 3)))
+        sizes += (abs(voltages) * behind[..., None]).swapaxes(1, 2) @ abs(voltages)
         turns = (abs(port.gamma) * port.correction.gamma_doubt)[:, driven] * abs(port.port.offset or 0) * metres
         sizes[:, own] += turns[:, :, None] * abs(s[:, own])
         sizes[:, :, own] += turns[:, None] * abs(s[:, :, own])
         weights = halves * abs(outgoing).max(axis=2) ** 2
-        weights[:, driven] = halves[:, driven] + 2 * turns
+        weights[:, driven] = (halves + behind)[:, driven] + 2 * turns
         scale = weights.max(axis=0) / np.maximum(port.errors.cells.sum(axis=0), np.finfo(float).tiny)
         for total, part in zip(cells, (port.errors.cells, port.errors.gains), strict=True):
             np.add.at(total[:, 0], port.errors.owners, part @ scale)
@@ -96,11 +101,9 @@ def sweep_errors(step: Step, estimator: FieldErrors, solution: Solution, metres:
     if step.frequency_tolerance:
         elements = elements * _unexplained(step, solution, errors, metres)[:, None]
     modes, faces = _mode_errors(solution, metres, len(maxwell.layout.orders))
-    truncations = {
-        port.number: port.truncation(response, voltages)
-        for port, voltages in zip(solution.ports, solution.by_port(response.voltages), strict=True)
-        if isinstance(port, WavePort)
-    }
+    pairs = zip(solution.ports, solution.by_port(response.voltages), strict=True)
+    waves = [(port, voltages) for port, voltages in pairs if isinstance(port, WavePort)]
+    truncations = {port.number: port.truncation(response, voltages) for port, voltages in waves}
 
     # Scaling a model by 1 + δ changes S as scaling k does: by δ times its stored energy, in these units.
     curls = product(response.basis.energy_roots[0], errors.response.coefficients)
@@ -113,7 +116,9 @@ def sweep_errors(step: Step, estimator: FieldErrors, solution: Solution, metres:
     }
     if maxwell.domain.layer_reflection:
         slopes, steepest = response_slopes(maxwell, errors.response), steepest_decay(maxwell, response.wavenumbers)
-        causes["absorber"] = absorber_error(slopes, errors.layers * errors.doubts.max(axis=1), steepest)[:, None]
+        returned = absorber_error(slopes, errors.layers * errors.doubts.max(axis=1), steepest)
+        lines = [(port, voltages) for port, voltages in waves if port.depth]
+        causes["absorber"] = (returned + sum(port.layer_error(response, each) for port, each in lines))[:, None]
 
     # The goals: the frequencies that tell most of the volume, and those at which the ports and the sum are worst.
     curable = (elements := elements.max(axis=1)) + modes
