@@ -16,8 +16,8 @@ import numpy as np
 from fem.adaptivity.estimator import FieldErrors
 from fem.adaptivity.hidden_errors import rough_forms
 from fem.adaptivity.layering import Layering
-from fem.operators.absorber import in_layers
-from fem.operators.form import Form
+from fem.operators.absorber import along_lines, in_layers
+from fem.operators.form import Form, real_if_possible
 from fem.operators.maxwell import Maxwell
 from fem.operators.walls import LOSSY_KINDS, is_metal, wall_weight
 from mesh_tools.arrays import Array, RealArray
@@ -39,6 +39,8 @@ LOW_ORDER_DOUBT = 0.35  # in a cell on a singular line below order 3, which its 
 ROUGH_DOUBT = 0.3  # more, times the ratio of gains up to 1: the cell may not yet resolve the wave
 CROWDED_ROUGH_DOUBT = 0.15  # the same in a crowded cell
 LAYER_DOUBT = 0.3  # in an absorbing layer, which gets no correction: its products turn quickly in phase
+LINE_DOUBT = 0.5  # in the layer behind an open line's port, where only the error across the line turns as assumed
+GUIDE_DOUBT = 0.7  # in a layer that ends a guide, where the whole wave enters it and little cancels
 EDGE_LOSS_DOUBT = 1.0  # times the share of a magnetic error at a lossy sharp edge that is a loss
 TRACE_SHARE = 0.3  # of the most that a polynomial can have on a face (Warburton and Hesthaven)
 
@@ -116,6 +118,9 @@ def extrapolate(
     measured = with_hidden & (simplices.hubs > 0) & ~layer & (maxwell.conductivity == 0)
     floors = HIDDEN * (1 - simplices.crowding) ** (2 * exponents) * measured
     smooth, graded = exponents == 1, np.where(layering.cell_levels > 0, GRADED_GAIN, 1)
+    # Behind an open line's port the error lies across the line, where ε and μ both turn as the stretch does.
+    turns, stretch = real_if_possible(along_lines(maxwell) + ~layer), maxwell.domain.stretch
+    layer_doubt = np.where(turns, LINE_DOUBT, GUIDE_DOUBT if stretch and stretch.ends_a_guide else LAYER_DOUBT)
     corrections, doubts, hidden = [], [], []
     for part, form in enumerate(rough_forms(maxwell)):
         decay = decay_of(energies[part], gains[part], totals)
@@ -126,8 +131,8 @@ def extrapolate(
         phases = (mean.real + abs(mean.imag)) / mean  # the forms hold the coefficient's magnitude
         doubt = np.where(smooth | (orders >= 3), DOUBT, LOW_ORDER_DOUBT)
         doubt += (ROUGH_DOUBT * smooth + CROWDED_ROUGH_DOUBT * measured) * decay.clip(0, 1)
-        corrections.append(factors * phases * ~layer)
-        doubts.append(factors * abs(phases) * (np.where(layer, LAYER_DOUBT, doubt) + lossy * (part == 0)))
+        corrections.append(factors * phases * (turns.conj() if part else turns))
+        doubts.append(factors * abs(phases) * (np.where(layer, layer_doubt, doubt) + lossy * (part == 0)))
         if with_hidden:
             hidden.append(Hidden(form, floors / phases, floors / abs(phases) * (DOUBT + lossy * (part == 0))))
     return Extrapolation(tuple(corrections), tuple(doubts), tuple(hidden))

@@ -71,7 +71,10 @@ def first_adaptation(base: Base, tolerance: float) -> Adaptation:
     # The relative error of a plane wave's wavenumber (Ainsworth, SIAM J. Numer. Anal. 42, 2004).
     errors = [(factorial(p) / factorial(2 * p)) ** 2 / (4 * p + 2) * phases ** (2 * p) for p in trials]
     orders = 2 + (np.array(errors[:-1]) > FIRST_DISPERSION * np.sqrt(tolerance)).sum(axis=0)
-    orders = np.where(np.isin(layering.mesh.cell_tags, domain.layer_tags), 2, np.maximum(orders, 2 + layering.is_core))
+    is_faint = np.isin(layering.mesh.cell_tags, domain.layer_tags)
+    if domain.stretch:
+        is_faint &= domain.stretch.along_lines(layering.mesh.points[layering.mesh.cells].mean(axis=1)) == 0
+    orders = np.where(is_faint, 2, np.maximum(orders, 2 + layering.is_core))
     return harmonised(layering, orders)
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import qr, solve_triangular
 from fem.adaptivity.estimator import ErrorNorm, FieldErrors, Shares, shares
 from fem.adaptivity.extrapolation import extrapolate
 from fem.adaptivity.layering import Layering
-from fem.operators.absorber import in_layers
+from fem.operators.absorber import along_lines, in_layers
 from fem.operators.form import side_by_side
 from fem.operators.parts import product
 from fem.solvers.reduced_model import Correction, Feed, Response
@@ -131,7 +131,8 @@ def response_errors(
     )
     whole = cells + sum(each.doubts[:, None] * each.form.cell_energies(part @ mix[:, goals]) for each, part in hidden)
     cells, gained = whole, gained * whole / (cells + 1e-300)  # the planner reads the orders' own decay
-    layers = np.sum(energies, axis=0)[in_layers(estimator.maxwell)].sum() / (np.sum(cells) + 1e-300)
+    absorbing = in_layers(estimator.maxwell) & (along_lines(estimator.maxwell) == 0)
+    layers = np.sum(energies, axis=0)[absorbing].sum() / (np.sum(cells) + 1e-300)
     found = shares(cells, gained, doubts[goals])
     found = Shares(found.errors / (doubts[goals] + 1e-300), found.decay)
     return ResponseErrors(response, changes, doubts.reshape(count, driven), layers, goals // driven, found)

@@ -66,17 +66,17 @@ def build_domain(
     domain = replace(
         domain, planes=sector.planes, is_generated=model.mesh.file is None, wavenumber=2 * np.pi * (frequency or 0) / C0
     )
-    for warning in domain.warnings:
-        logging.getLogger("tetwave").warning("%s", warning)
+    domain = replace(domain, wave_ports=tuple(index for index, port in enumerate(model.ports) if port.type == "wave"))
     if roles.openings:
         low, high = band or (lowest_resonance_guess(model, 1),) * 2
         domain = add_layers(domain, roles, (low, high), tolerance, model.scale, purpose)
     if domain.stretch is not None:
         stretch = domain.stretch.scaled(layer_strength)
         domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
+    for warning in domain.warnings:
+        logging.getLogger("tetwave").warning("%s", warning)
     two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]
-    wave_ports = tuple(index for index, port in enumerate(model.ports) if port.type == "wave")
-    return replace(domain, mesh=crack(domain.mesh, two_sided), wave_ports=wave_ports, plane_tags=_plane_tags(domain))
+    return replace(domain, mesh=crack(domain.mesh, two_sided), plane_tags=_plane_tags(domain))
 
 
 def _plane_tags(domain: Domain) -> tuple[tuple[int, ...], ...]:

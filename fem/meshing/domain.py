@@ -74,7 +74,8 @@ class Domain:
     layer_reflection: predicted for a round trip through the automatic layers.
     singular_points, crowding: how many of the first points lie on singular lines, and how strongly the elements' basis
         is crowded toward them.
-    wave_ports: which of `ports` are wave ports. Where two meet, a metal wall between their guides ends.
+    wave_ports: which of `ports` end a closed guide. Where two meet, a metal wall between their guides ends. An open
+        line's port is an inner face instead, with a layer behind it.
     only_ports: whether only the ports' cross-sections will be solved.
     port_sheets: for each port, the triangle tags of each sheet that has a direction of its own.
     warnings: what meshing found doubtful in the model, or changed in it.

@@ -7,7 +7,7 @@ import numpy as np
 from fem.meshing.stretch import Stretch
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell, Term
-from mesh_tools.arrays import BoolArray
+from mesh_tools.arrays import BoolArray, ComplexArray
 
 STEP = 1e-3  # of the finite difference, in the logarithm of the depth
 
@@ -15,6 +15,12 @@ STEP = 1e-3  # of the finite difference, in the logarithm of the depth
 def in_layers(maxwell: Maxwell) -> BoolArray:
     """Which cells lie in an absorbing layer."""
     return np.isin(maxwell.domain.mesh.cell_tags, maxwell.domain.layer_tags)
+
+
+def along_lines(maxwell: Maxwell) -> ComplexArray:
+    """For each cell behind an open line's port, and in no other layer, the phase factor of its stretch; else 0."""
+    stretch, mesh = maxwell.domain.stretch, maxwell.domain.mesh
+    return stretch.along_lines(mesh.points[mesh.cells].mean(axis=1)) if stretch else np.zeros(len(mesh.cells), complex)
 
 
 def layer_part(form: Form, stretch: Stretch) -> Form:
@@ -31,12 +37,15 @@ def layer_terms(maxwell: Maxwell, stretch: Stretch) -> list[Term]:
 
 
 def depth_slope(maxwell: Maxwell) -> list[Term]:
-    """Terms that add up to dA / d ln(depth) of the automatic layers; none if there are none."""
+    """Terms that add up to dA / d ln(depth) of the automatic layers; none if there are none.
+
+    The layer behind an open line's port is left out: the port's own term depends on its depth too.
+    """
     stretch = maxwell.domain.stretch
     if stretch is None or stretch.reflection == 0:
         return []
     return [
         Term(term.form, lambda k, weight=term.weight, sign=sign: sign * weight(k) / STEP)  # type: ignore[misc]
         for sign in (1, -1)
-        for term in layer_terms(maxwell, stretch.scaled(np.exp(sign * STEP / 2)))
+        for term in layer_terms(maxwell, stretch.scaled(np.exp(sign * STEP / 2), ports=False))
     ]

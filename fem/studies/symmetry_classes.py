@@ -50,6 +50,8 @@ def _mode_parities(whole: Maxwell, port: int, wavenumbers: RealArray) -> dict[in
     parities = [[choice.get(plane, 1) for plane in range(len(whole.domain.planes))] for choice in choices]
     sections = [CrossSection(whole.with_parities(each), tags, f"ports[{port + 1}]") for each in parities]
     lines, winners = [section.signal_conductors for section in sections], set()
+    if sections[0].is_open:  # its layers' modes have no cutoff, and only a line's count
+        return choices[lines.index(1)] if sum(lines) == 1 else None
     ends = [wavenumbers.max()] if sum(lines) or sections[0].is_uniform else {wavenumbers.min(), wavenumbers.max()}
     for wavenumber in ends:
         squares = np.array([lowest_squares(section, wavenumber, 2) for section in sections])
