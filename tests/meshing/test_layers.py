@@ -5,7 +5,9 @@ import pytest
 from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of, meshed, wall_area
 
 from fem.constants import C0
-from fem.model import Boundary, Box, Cylinder, Material, Port, Rectangle, Sphere
+from fem.meshing import build_domain
+from fem.meshing.symmetry import find_sector
+from fem.model import Boundary, Box, Cylinder, Material, Model, Port, Rectangle, Sphere
 from mesh_tools.errors import InputError
 
 BOX = Box((0, 0, 0), (4, 3, 5))
@@ -29,6 +31,20 @@ def test_faces_edges_and_corners_fill_a_larger_box(on, sides):
     a, b, c = sides
     assert _layer_volume(domain) == pytest.approx(a * b * c - 60)
     assert wall_area(domain, "pec") == pytest.approx(2 * (a * b + b * c + c * a))
+
+
+def test_automatic_layers_around_a_radiator_are_chamfered():
+    """The box gains a slab on each face, a wedge on each edge and a tetrahedron at each corner."""
+    domain = meshed(BOX, boundaries=[Boundary("outer", "pml")], band=BAND)
+    assert_sound(domain)
+    layer = domain.stretch.layers[0]
+    d = layer.depths[-1] / MM
+    assert _layer_volume(domain) == pytest.approx(94 * d + 48 * d**2 / 2 + 8 * d**3 / 6)
+    # The whole back lies at one complex depth, as the sum over the axes measures it.
+    back = MM * corners_of(domain, domain.layer_back).reshape(-1, 3)
+    back = np.vstack([back, (back[::3] + back[1::3]) / 2])
+    beyond = back + domain.stretch(back) - back.clip(0, MM * np.array([4, 3, 5]))
+    assert (beyond * np.sign(beyond.real)).sum(axis=1) == pytest.approx(layer.complex_depths[-1])
 
 
 def test_a_uniform_layer_has_the_stated_stretch_whatever_its_strength():
@@ -85,6 +101,13 @@ def test_only_the_ports_of_an_open_line_continue_as_absorbing_walls(sheets, abso
 def test_only_layers_that_carry_a_current_are_deep_enough_for_the_longest_wave(solids, sheets, on, deep):
     domain = meshed(BOX, *solids, sheets=sheets, boundaries=[Boundary(on, "pml")], band=(1e7, 1e10))
     assert sum(layer.complex_depths[-1].real > C0 / 1e7 / 4 for layer in domain.stretch.layers) == deep
+
+
+def test_a_plate_and_its_mirror_image_carry_a_current_into_a_layer():
+    walls = [Boundary(["xmin", "xmax"], "pmc"), Boundary("zmax", "pml")]
+    model = Model(units="mm", solids=[BOX], boundaries=walls)
+    domain = build_domain(model, band=(1e7, 1e10), tolerance=1e-3, sector=find_sector(model))
+    assert len(domain.planes) == 2 and domain.stretch.layers[0].complex_depths[-1].real > C0 / 1e7 / 4
 
 
 def test_a_line_into_a_layer_is_refused_near_dc():

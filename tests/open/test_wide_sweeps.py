@@ -43,9 +43,10 @@ def test_an_open_microstrip_between_wave_ports_has_no_resonance_of_its_own():
         boundaries=[fem.Boundary("xmin", "pmc"), fem.Boundary(["xmax", "ymax"], "pml")],
         ports=[fem.Port("zmin"), fem.Port("zmax")],
     )
-    band = skrf.Frequency(0.1, 8, 80, "GHz")
+    band = skrf.Frequency(1e-6, 8, 80, "GHz")
     sweep = fem.sweep(model, band.f, tolerance=3e-2)
     line = skrf.media.MLine(band, w=3e-3, h=1.6e-3, t=None, ep_r=4.4, tand=0, diel="frequencyinvariant")
     exact = np.exp(-2j * np.pi * band.f / C0 * np.sqrt(line.ep_reff_f.real) * 0.02)
-    assert sweep.converged and abs(sweep.s[:, 1, 0]).min() > 0.985
-    assert sweep.s[:, 1, 0] == pytest.approx(exact, abs=0.05)
+    assert sweep.converged and (abs(abs(sweep.s[:, :, 0]) - [0, 1]).max(axis=1) <= sweep.error).all()
+    assert abs(sweep.s[:, 1, 0]).min() > 0.985
+    assert sweep.s[:, 1, 0] == pytest.approx(exact, abs=0.03)
