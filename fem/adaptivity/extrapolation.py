@@ -40,7 +40,7 @@ ROUGH_DOUBT = 0.3  # more, times the ratio of gains up to 1: the cell may not ye
 CROWDED_ROUGH_DOUBT = 0.15  # the same in a crowded cell
 LAYER_DOUBT = 0.3  # in an absorbing layer, which gets no correction: its products turn quickly in phase
 LINE_DOUBT = 0.5  # in the layer behind an open line's port, where only the error across the line turns as assumed
-GUIDE_DOUBT = 0.7  # in a layer that ends a guide, where the whole wave enters it and little cancels
+GUIDE_DOUBT = 1.0  # in a layer that ends a guide: the whole wave enters it, so the error need not cancel at all
 EDGE_LOSS_DOUBT = 1.0  # times the share of a magnetic error at a lossy sharp edge that is a loss
 TRACE_SHARE = 0.3  # of the most that a polynomial can have on a face (Warburton and Hesthaven)
 
