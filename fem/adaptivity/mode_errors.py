@@ -11,7 +11,7 @@ import numpy as np
 
 from fem.adaptivity.absorber_errors import open_mode_error
 from fem.adaptivity.estimator import FieldErrors
-from fem.adaptivity.extrapolation import DOUBT, extrapolate
+from fem.adaptivity.extrapolation import DOUBT, LAYER_DOUBT, extrapolate
 from fem.adaptivity.layering import Layering
 from fem.adaptivity.quality_errors import QualityErrors, quality_errors
 from fem.operators.absorber import in_layers
@@ -22,6 +22,7 @@ from fem.solvers.eigenpairs import Eigenpairs
 from mesh_tools.arrays import Array, IntArray, RealArray
 
 ROUNDING = 1e-13
+MARGIN = 1.6  # on a frequency, in which all cells' doubts may lean the same way; in S their phases differ
 NEAR = 30.0  # times their corrections: the distance within which modes are mixed
 
 
@@ -91,12 +92,13 @@ def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -
     )
     pairs = replace(pairs, wavenumbers=corrected, vectors=product(vectors, mix), errors=pairs.errors @ weights)
     causes = {
-        "elements": cells.sum(axis=0),
+        "elements": MARGIN * cells.sum(axis=0),
         "geometry": np.full(len(corrected), maxwell.domain.geometry_error),
         "solver": pairs.errors + ROUNDING,
     }
     if maxwell.domain.stretch:
-        causes["absorber"] = open_mode_error(maxwell, corrected, pairs.vectors, cells[in_layers(maxwell)].sum(axis=0))
+        layers = cells[in_layers(maxwell)].sum(axis=0) / LAYER_DOUBT
+        causes["absorber"] = open_mode_error(maxwell, corrected, pairs.vectors, layers)
     quality = None
     if np.iscomplexobj(corrected):
         by_cell = []

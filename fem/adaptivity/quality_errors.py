@@ -17,7 +17,7 @@ from mesh_tools.arrays import Array, ComplexArray, RealArray
 
 AREA_ERROR = 3.0  # of a wall's loss, over the relative error in a length
 # At a lossy edge the loss converges as r^(2λ − 1), not r^(2λ), and one order more shows little of it.
-SHARP_DOUBT = (0.5, 0.67), (1.0, 3.0)  # by λ; measured on fins and corners
+SHARP_DOUBT = (0.5, 0.67), (1.5, 3.0)  # by λ; measured on fins and corners
 LOSSLESS = 1e-13  # Im k over Re k
 
 

@@ -134,4 +134,5 @@ def response_errors(
     layers = np.sum(energies, axis=0)[in_layers(estimator.maxwell)].sum() / (np.sum(cells) + 1e-300)
     found = shares(cells, gained, doubts[goals])
     found = Shares(found.errors / (doubts[goals] + 1e-300), found.decay)
+    doubts = doubts + 2 * SPAN_ACCURACY * np.sqrt(doubts * doubts.max())  # what the samples lend to the other solutions
     return ResponseErrors(response, changes, doubts.reshape(count, driven), layers, goals // driven, found)

@@ -8,7 +8,7 @@ it stiffen on stretched cells as the functions' own energy does.
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,15 @@ from mesh_tools.arrays import Array, IntArray, RealArray
 MOST_ANISOTROPY = 50.0
 ROUNDING = 1e-13  # added to the diagonal, relatively: the thinnest cells' matrices are singular to working precision
 
-Complements = dict[int, list[tuple[IntArray, RealArray]]]  # by the first cell of each group
+
+class _Levels(NamedTuple):
+    """Each level's functions and their matrices (cells, ·, ·): as part of the space, and as its next level."""
+
+    present: list[tuple[IntArray, RealArray]]
+    following: list[tuple[IntArray, RealArray]]
+
+
+Complements = dict[int, _Levels]  # by the first cell of each group
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,41 +76,55 @@ class LeadingForm(Form):
         lower = np.linalg.cholesky(matrices.reshape(-1, *masses.shape[1:]))[:, -count:, -count:]
         return lower @ lower.swapaxes(1, 2)
 
-    def complements(self, cells: IntArray) -> list[tuple[IntArray, RealArray]]:
-        """For a group of like cells: each level's functions, and their matrices (cells, functions, functions)."""
+    def complements(self, cells: IntArray) -> _Levels:
+        """For a group of like cells."""
         if cells[0] not in self._complements:
-            dimension, top = self.layout.simplices.dimension, int(self.layout.orders[cells[0]]) + 1
-            functions, gradients = basis(dimension, top), self.quantity == "value"
-            # The first few are dependent: a constant has no gradient, and a tree of edges carries no curl of its own.
-            used = np.flatnonzero(functions.is_gradient == gradients)[1 if gradients else dimension :]
-            whole = reference_matrices(self.layout.simplices.reference(cells[0]), top, self.quantity)
-            flat, metric = (
-                whole.take(used, axis=1).take(used, axis=2).reshape(len(whole), -1),
-                self._metric(cells, self.quantity, self.coefficient),
-            )
-            bounds = np.searchsorted(functions.levels[used], np.arange(1, top + 2))
-            levels = [slice(*pair) for pair in pairwise(bounds)]
-
-            if self.damping is not None:
-                both = np.concatenate([np.flatnonzero(functions.is_gradient)[1:], used])
-                masses = reference_matrices(self.layout.simplices.reference(cells[0]), top, "value")[
-                    :, both[:, None], both
-                ]
-
-            def some(rows: slice) -> list[RealArray]:
-                matrices = metric[rows] @ flat
-                matrices[:, :: len(used) + 1] *= 1 + ROUNDING * len(used)
-                matrices = matrices.reshape(-1, len(used), len(used))
-                if self.damping is not None and (damped := self.damping[cells[rows]].any(axis=(1, 2))).any():
-                    matrices[damped] += self._solenoidal_masses(cells[rows][damped], masses, len(used))
-                lower = np.linalg.cholesky(matrices)
-                return [lower[:, own, own] @ lower[:, own, own].swapaxes(1, 2) for own in levels]
-
-            parts = zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)
-            self._complements[cells[0]] = [
-                (used[own], np.concatenate(part)) for own, part in zip(levels, parts, strict=True)
-            ]
+            self._complements[cells[0]] = self._complements_of(cells)
         return self._complements[cells[0]]
+
+    def _complements_of(self, cells: IntArray) -> _Levels:
+        simplices, top = self.layout.simplices, int(self.layout.orders[cells[0]]) + 1
+        functions, reference = basis(simplices.dimension, top), simplices.reference(cells[0])
+        # The first few are dependent: a constant has no gradient, and a tree of edges carries no curl of its own.
+        gradients = self.quantity == "value"
+        used = np.flatnonzero(functions.is_gradient == gradients)[1 if gradients else simplices.dimension :]
+        flat = reference_matrices(reference, top, self.quantity).take(used, axis=1).take(used, axis=2)
+        flat, metric = flat.reshape(len(flat), -1), self._metric(cells, self.quantity, self.coefficient)
+        if self.damping is not None:
+            both = np.concatenate([np.flatnonzero(functions.is_gradient)[1:], used])
+            masses = reference_matrices(reference, top, "value")[:, both[:, None], both]
+
+        # An edge or a face below its cell's order has all of the cell's inner functions to take up its energy.
+        levels = functions.levels[used]
+        inner = (functions.entity_dimension[used] == 3) & (levels < top) & (not simplices.hubs[cells[0]])
+        ranks = np.where(inner, 0, levels)
+        order = np.argsort(ranks, kind="stable")[: (levels < top).sum() * inner.any()]
+        spans, lagging = _spans(levels), _spans(ranks[order])
+
+        def some(rows: slice) -> list[RealArray]:
+            matrices = metric[rows] @ flat
+            matrices[:, :: len(used) + 1] *= 1 + ROUNDING * len(used)
+            matrices = matrices.reshape(-1, len(used), len(used))
+            if self.damping is not None and (damped := self.damping[cells[rows]].any(axis=(1, 2))).any():
+                matrices[damped] += self._solenoidal_masses(cells[rows][damped], masses, len(used))
+            return _schur(matrices, spans) + _schur(matrices.take(order, axis=1).take(order, axis=2), lagging)
+
+        parts = zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)
+        members = [used[own] for own in spans] + [used[order[own]] for own in lagging]
+        found = list(zip(members, map(np.concatenate, parts), strict=True))
+        own = found[: len(spans)]
+        return _Levels(own, [*found[len(spans) :], own[-1]] if lagging else own)
+
+
+def _spans(levels: IntArray) -> list[slice]:
+    """Of each level from 1 up, in an ascending array."""
+    return [slice(*pair) for pair in pairwise(np.searchsorted(levels, np.arange(1, levels.max(initial=0) + 2)))]
+
+
+def _schur(matrices: RealArray, spans: list[slice]) -> list[RealArray]:
+    """Each span's complement against all that stands before it."""
+    lower = np.linalg.cholesky(matrices)
+    return [lower[:, own, own] @ lower[:, own, own].swapaxes(1, 2) for own in spans]
 
 
 class _LeadingPart(Part):
@@ -110,7 +132,8 @@ class _LeadingPart(Part):
 
     def __init__(self, form: LeadingForm, cells: IntArray, test: Block, trial: Block) -> None:
         super().__init__(form.layout.simplices, form.quantity, form.coefficient, cells, test, trial)
-        self._complements = form.complements(cells)
+        levels = form.complements(cells)
+        self._complements = levels.following if form.test.extra else levels.present
 
     @cached_property
     def _stored(self) -> RealArray:

@@ -31,7 +31,7 @@ def test_the_bar_covers_a_lossy_layer(tan_delta):
 def test_the_bar_covers_te011_mixing_with_tm111(count, tolerance, most):
     """The three are modes 9 to 11, with one frequency and unlike Q. A count of 9 cuts through them."""
     cavity = exact.model(exact.rod(25, 40), boundaries=exact_losses.walls(5.8e7))
-    modes = fem.eigenmodes(cavity, count, tolerance=tolerance)
+    modes = fem.eigenmodes(cavity, count, tolerance=tolerance, q_tolerance=most)
     assert_honest(
         modes, exact_losses.cylinder_modes(25, 40, 5.8e7, 14), most, slack=1e-4
     )  # a perturbation is off by 1/Q
@@ -40,8 +40,17 @@ def test_the_bar_covers_te011_mixing_with_tm111(count, tolerance, most):
 @pytest.mark.parametrize(("notch", "most"), [((6, 5), 0.2), ((6, 0), 0.6)], ids=["corner", "fin"])
 def test_the_bar_covers_the_loss_at_a_sharp_edge(notch, most):
     shape = (15, 12, notch, 5.8e7)
-    modes = fem.eigenmodes(exact_losses.notched(*shape), 1, tolerance=3e-4)
+    modes = fem.eigenmodes(exact_losses.notched(*shape), 1, tolerance=3e-4, q_tolerance=most)
     assert_honest(modes, exact_losses.notched_mode(*shape), most)
+
+
+def test_q_is_held_to_the_tolerance_unless_it_has_its_own():
+    layers = [(4, 4 * (1 - 1e-3j), 1), (9, 1, 1)]
+    held, eased = (
+        fem.eigenmodes(exact.stack(20, 13, layers), 3, tolerance=1e-3, order=2, q_tolerance=own) for own in (None, 1)
+    )
+    assert_honest(held, exact.stack_modes(20, 13, layers, 5), 1e-3)
+    assert eased.converged and eased.unknowns < held.unknowns
 
 
 def test_one_loss_tangent_throughout_gives_q_to_rounding():
