@@ -62,8 +62,8 @@ def _address_space() -> float:
 
 
 def release_freed_memory() -> None:
-    """If memory is getting short, give the system back what the allocator keeps for reuse."""
-    if sys.platform == "linux" and own_available_memory() < 3 * used_memory():
+    """If much is held or memory is getting short, give the system back what the allocator keeps for reuse."""
+    if sys.platform == "linux" and used_memory() > min(own_available_memory() / 3, GIGABYTE):
         import ctypes
 
         gc.collect()

@@ -19,6 +19,7 @@ from fem.results.run import Run
 from fem.results.sweep import Sweep
 from fem.results.units import format_frequency
 from fem.solvers.bands import respond, respond_at_each
+from fem.solvers.memory import release_freed_memory
 from fem.studies.fields import SweptClass, SweptFields, field_maker
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
@@ -31,6 +32,7 @@ from mesh_tools.metric import NO_SOURCES, Sources
 
 FIRST_STEPS, MOST_STEPS = 16, 250  # of the fast sweep in one pass, among dense resonances
 SWEEP_SHARE = 5.0  # times `Step.accuracy`: the fast sweep's last change, which is some ten times what it leaves
+SHARED_UP_TO = 150_000  # unknowns; beyond, one class's error norms would add much to the next one's peak memory
 STEEP = 4.0  # the largest bar over the median one, from which a resonance sets it
 STATIC_LIMIT = 1.0  # Hz, which stands in for 0
 
@@ -147,8 +149,10 @@ class Driven:
     ) -> tuple[_Solved, ClassErrors | None]:
         """Nothing that it returns holds an operator, so the next class has the memory."""
         step = replace(step, maxwell=(maxwell := step.maxwell.with_parities(ports.symmetry.parities)))
+        release_freed_memory()
         solution, errors = self.respond(step, ports), None
         if step.layering:
+            complements = complements if maxwell.space.size < SHARED_UP_TO else [{}, {}]
             estimator = FieldErrors(maxwell, step.layering, step.backend, self.wavenumbers.min(), complements)
             solution = (errors := sweep_errors(step, estimator, solution, self.model.scale)).solution
         response, turns = solution.response, [port.turns for port in solution.ports if port.feed.driven]
