@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 KNOWN = runpy.run_path(str(ROOT / "benchmarks/references.py"))
 STUDIES = ("eigenmodes", "line", "sweep", "farfield", "scattering", "capacitance")
 # Each of these has a test of its own, here or beside those of its subject.
-CHECKED = {"lowpass.toml", "cavity.toml", "waveguide.toml", "tube.toml"}
+CHECKED = {"lowpass.toml", "cavity.toml", "waveguide.toml", "tube.toml", "cavity_filter.toml", "edge_fed_patch.toml"}
 CHECKED |= {"cavity.py", "microstrip_line.py", "design_study.py", "layer_map.py", "lee_meshes.py"}
 
 
