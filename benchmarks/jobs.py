@@ -1,27 +1,36 @@
 """The jobs of run.py. Each writes its inputs into a folder; `quick` keeps the cheapest settings, as a check."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import hardware
 import job_meshes as meshes
 import numpy as np
+import peer_settings as tuned
 import references as known
 from job_meshes import AIR, DIELECTRIC, FIRST_PORT, METAL, OPEN
 from measuring import ROOT
-from programs import Entry, ngsolve_fichera, palace, palace_ports, palace_sweep, tetwave, tetwave_to
+from programs import Entry, emerge, ngsolve_fichera, openems, palace, palace_ports, palace_sweep, tetwave, tetwave_to
+from truth import fine_sweep
 
 from mesh_tools.arrays import Array
 
 
 @dataclass(frozen=True)
 class Job:
-    """`error` takes an entry's answer. If there is a `reference` entry, it takes that one's answer first."""
+    """`error` takes an entry's answer. If there is a `reference` entry, it takes that one's answer first.
+
+    Each of `ladders` is one peer at ever finer settings, which run until one is level with the last of `entries`.
+    `doubt` is the error bar of what `error` measures against.
+    """
 
     entries: list[Entry]
     error: Callable[..., float]
     reference: Entry | None = None
+    ladders: Sequence[Sequence[Entry]] = ()
+    doubt: float = 0
 
 
 def _written(folder: Path, text: str) -> Path:
@@ -108,4 +117,33 @@ def lowpass(folder: Path, quick: bool) -> Job:
     return Job([entry], known.lowpass_error)
 
 
-JOBS = {job.__name__: job for job in (cylinder, obstacle, coplanar, fichera, lowpass)}
+def _race(folder: Path, quick: bool, text: str, tolerances: Sequence[float], *ladders: list[Entry]) -> Job:
+    """The last of the tolerances is the reference's."""
+    case, steps = _written(folder, text), 1 if quick else None
+    truth = fine_sweep(case, tolerances[-1])
+    assert truth.error is not None
+    entries = [tetwave_to(folder, case, tolerance) for tolerance in tolerances[:-1][:steps]]
+    rungs = [ladder[:steps] for ladder in ladders]
+    return Job(entries, partial(s_distance, truth.s), ladders=rungs, doubt=float(truth.error.max()))
+
+
+def combline(folder: Path, quick: bool) -> Job:
+    model = hardware.COMBLINE
+    rungs = [emerge(folder, model, **settings) for settings in tuned.EMERGE_COMBLINE]
+    return _race(folder, quick, model.case(), (1e-1, 1e-2), rungs)
+
+
+def patch(folder: Path, quick: bool) -> Job:
+    model = hardware.PATCH
+    elements = [emerge(folder, model, **settings) for settings in tuned.EMERGE_PATCH]
+    grids = [openems(folder, model, **settings) for settings in tuned.OPENEMS_PATCH]
+    return _race(folder, quick, model.case(), (1e-1, 3e-2, 3e-3), elements, grids)
+
+
+def coupler(folder: Path, quick: bool) -> Job:
+    model = hardware.COUPLER
+    grids = [openems(folder, model, **settings) for settings in tuned.OPENEMS_COUPLER]
+    return _race(folder, quick, model.case(), (3e-2, 4e-3), grids)
+
+
+JOBS = {job.__name__: job for job in (cylinder, obstacle, coplanar, fichera, lowpass, combline, patch, coupler)}

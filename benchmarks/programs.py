@@ -3,12 +3,13 @@
 import json
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peer_setup import SCRIPTS
+from hardware import Board, Combline
+from peer_setup import SCRIPTS, SYSTEM_PYTHON
 from references import frequencies_of
 
 import fem
@@ -18,13 +19,17 @@ from mesh_tools.arrays import Array
 
 @dataclass(frozen=True)
 class Entry:
-    """One program at one setting. After `command` has run in the job's folder, `answer` gives frequencies, or S."""
+    """One program at one setting. After `command` has run in the job's folder, `answer` gives frequencies, or S.
+
+    `mesh` then gives the numbers of cells and unknowns, where the program tells them.
+    """
 
     program: str
     setting: str
     command: Sequence[str | Path]
     answer: Callable[[], Array]
     variables: Mapping[str, str] = field(default_factory=dict)
+    mesh: Callable[[], tuple[int, int]] | None = None
 
 
 def tetwave(folder: Path, case: Path, setting: str, *overrides: str) -> Entry:
@@ -32,8 +37,12 @@ def tetwave(folder: Path, case: Path, setting: str, *overrides: str) -> Entry:
         (result,) = fem.load_result(folder / "tetwave").values()
         return result.s if isinstance(result, fem.Sweep) else result.frequency
 
+    def mesh() -> tuple[int, int]:
+        (result,) = fem.load_result(folder / "tetwave").values()
+        return result.tetrahedra, result.unknowns
+
     command = [sys.executable, "-m", "fem", "run", str(case), "--no-report", "--out", "tetwave"]
-    return Entry("Tetwave", setting, [*command, *(f"--set={override}" for override in overrides)], answer)
+    return Entry("Tetwave", setting, [*command, *(f"--set={override}" for override in overrides)], answer, mesh=mesh)
 
 
 def tetwave_to(folder: Path, case: Path, tolerance: float) -> Entry:
@@ -44,6 +53,32 @@ def ngsolve_fichera(folder: Path, order: int, layers: int) -> Entry:
     command = ["python", str(SCRIPTS / "ngsolve_fichera.py"), str(order), str(layers), "squares.txt"]
     setting = f"order {order}, {layers} layer" + "s" * (layers > 1)
     return Entry("NGSolve", setting, command, lambda: frequencies_of(np.loadtxt(folder / "squares.txt")))
+
+
+def _scripted(
+    program: str, script: list[str], folder: Path, model: Board | Combline, settings: dict, label: str
+) -> Entry:
+    def saved(name: str) -> Array:
+        with np.load(folder / "peer.npz") as arrays:
+            return arrays[name]
+
+    (folder / "model.json").write_text(json.dumps(asdict(model)))
+    command = [*script, "model.json", json.dumps(settings), "peer.npz"]
+    threads = dict.fromkeys(("MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), str(thread_count()))
+    return Entry(
+        program, label, command, lambda: saved("s"), threads, lambda: (int(saved("cells")), int(saved("unknowns")))
+    )
+
+
+def emerge(folder: Path, model: Board | Combline, **settings: float) -> Entry:
+    label = "{edge} mm at edges".format(**settings)
+    return _scripted("EMerge", ["python", str(SCRIPTS / "emerge_sweep.py")], folder, model, settings, label)
+
+
+def openems(folder: Path, model: Board, **settings: float) -> Entry:
+    label = "{edge} mm at edges, ".format(**settings) + ("PML" if settings["layer"] else "Mur's wall")
+    settings["threads"] = thread_count()
+    return _scripted("openEMS", [SYSTEM_PYTHON, str(SCRIPTS / "openems_board.py")], folder, model, settings, label)
 
 
 def _palace_s(path: Path, ports: int) -> Array:
