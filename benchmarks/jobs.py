@@ -130,7 +130,7 @@ def _race(folder: Path, quick: bool, text: str, tolerances: Sequence[float], *la
 def combline(folder: Path, quick: bool) -> Job:
     model = hardware.COMBLINE
     rungs = [emerge(folder, model, **settings) for settings in tuned.EMERGE_COMBLINE]
-    return _race(folder, quick, model.case(), (1e-1, 1e-2), rungs)
+    return _race(folder, quick, model.case(), (5e-1, 1e-1, 1e-2), rungs)
 
 
 def patch(folder: Path, quick: bool) -> Job:

@@ -1,7 +1,7 @@
 """S of a model of hardware.py by EMerge: python emerge_sweep.py MODEL.json SETTINGS.json OUT.npz
 
-It is given what an expert would know: the edges to refine, polygons of the circles' own areas, and the few frequencies
-from which a rational fit gives the whole sweep. PARDISO factorises.
+It is given what an expert would know: the edges to refine, polygons of the circles' own areas, the filter's magnetic
+wall along its length, and the few frequencies from which a rational fit gives the whole sweep. PARDISO factorises.
 """
 
 import json
@@ -30,13 +30,19 @@ def combline(simulation: em.Simulation, model: dict, settings: dict) -> None:
         air = em.geo.add(air, rod([x, 0, z], lead, model["line_radius"], sides))
     posts = [rod([x, 0, 0], top, model["post_radius"], sides, upright=True) for x, top in model["posts"]]
     pins = [rod([a, 0, z], b - a, model["pin_radius"], sides // 2) for a, b in ((-lead, first), (last, length + lead))]
-    for metal in *posts, *pins:
-        air = em.geo.subtract(air, metal)
+    mirrored = em.geo.Box(
+        MM * 3 * length, MM * width, MM * 3 * height, position=-MM * np.array([length, width, height])
+    )
+    for tool in *posts, *pins, mirrored:
+        air = em.geo.subtract(air, tool)
     simulation.commit_geometry()
     for post in posts:
         simulation.mesher.set_boundary_size(air.face("back", tool=post), MM * settings["edge"], settings["growth"])
     for number, x in enumerate((-lead, length + lead), 1):
-        simulation.mw.bc.ModalPort(simulation.select.face.near(MM * x, 0, MM * z), number, modetype="TEM")
+        simulation.mw.bc.ModalPort(
+            simulation.select.face.near(MM * x, MM * model["pin_radius"], MM * z), number, modetype="TEM"
+        )
+    simulation.mw.bc.PMC(air.face("back", tool=mirrored))
     simulation.generate_mesh()
 
 
