@@ -29,6 +29,7 @@ _HIGHEST_ORDER = 8
 _AT_TANGENCY = -0.005  # where faces touch, the determinant is zero but for the error of the fit
 _TANGLED = 0.03  # a ratio of Jacobians, below which a cell is not left
 _MOST_TURNS = (0.15, 0.2, 0.3, np.inf, np.inf)  # radians, of an edge that each attempt may leave straight
+_GROWTH_FROM_GAPS = 0.7  # a narrow gap widens slowly, and its cells must not outgrow it
 _FINER = 0.7  # of the size, where a mesh has failed
 
 
@@ -60,7 +61,7 @@ class Plan:
 def mesh_cad(gmsh: Gmsh, plan: Plan) -> Curved:
     """Mesh the session's model. Cells and triangles are tagged with their CAD volumes and faces."""
     shapes = curved_shapes(gmsh)
-    narrows = find_narrows(gmsh, shapes, plan.error / plan.contrast / 3)
+    narrows = find_narrows(gmsh, shapes, plan.error / plan.contrast / 2)
     if all(narrow.joined for narrow in narrows):  # faces that meet may well be meshed as they are
         with suppress(MeshingError):
             return _mesh(gmsh, shapes, plan, None, patient=not narrows)
@@ -72,6 +73,7 @@ def _mesh(gmsh: Gmsh, shapes: Shapes, plan: Plan, narrows: list[Narrow] | None, 
 
     Unless it is `patient`, it gives up if the first mesh is tangled.
     """
+    plan = replace(plan, growth=min(plan.growth, _GROWTH_FROM_GAPS)) if narrows else plan
     coarse = {volume: max(size, _SURVEY_SIZE) for volume, size in plan.sizes.items()}
     close, room = narrow_sources(narrows or []), partial(make_room, narrows) if narrows else None
     cad, sizes = _triangulate(gmsh, Sizes(coarse, plan.per_circle, plan.growth, close, plan.stretch, room))

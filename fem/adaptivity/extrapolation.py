@@ -41,6 +41,7 @@ CROWDED_ROUGH_DOUBT = 0.15  # the same in a crowded cell
 LAYER_DOUBT = 0.3  # in an absorbing layer, which gets no correction: its products turn quickly in phase
 LINE_DOUBT = 0.5  # in the layer behind an open line's port, where only the error across the line turns as assumed
 GUIDE_DOUBT = 1.0  # in a layer that ends a guide: the whole wave enters it, so the error need not cancel at all
+WALL_DOUBT = 0.3  # more, on an impedance or absorbing wall, whose gradients the next level leaves out
 EDGE_LOSS_DOUBT = 1.0  # times the share of a magnetic error at a lossy sharp edge that is a loss
 TRACE_SHARE = 0.3  # of the most that a polynomial can have on a face (Warburton and Hesthaven)
 
@@ -121,6 +122,9 @@ def extrapolate(
     # Behind an open line's port the error lies across the line, where ε and μ both turn as the stretch does.
     turns, stretch = real_if_possible(along_lines(maxwell) + ~layer), maxwell.domain.stretch
     layer_doubt = np.where(turns, LINE_DOUBT, GUIDE_DOUBT if stretch and stretch.ends_a_guide else LAYER_DOUBT)
+    on_wall = np.zeros(len(orders), dtype=bool)
+    for wall, faces, _ in maxwell.lossy_walls:
+        on_wall[faces.cells] |= not is_metal(wall)
     corrections, doubts, hidden = [], [], []
     for part, form in enumerate(rough_forms(maxwell)):
         decay = decay_of(energies[part], gains[part], totals)
@@ -129,7 +133,7 @@ def extrapolate(
         factors *= np.where(smooth & ~layer, graded * np.where(simplices.is_curved, CURVED_GAIN[part], 1), 1)
         mean = form.coefficient.trace(axis1=1, axis2=2)
         phases = (mean.real + abs(mean.imag)) / mean  # the forms hold the coefficient's magnitude
-        doubt = np.where(smooth | (orders >= 3), DOUBT, LOW_ORDER_DOUBT)
+        doubt = np.where(smooth | (orders >= 3), DOUBT, LOW_ORDER_DOUBT) + WALL_DOUBT * on_wall
         doubt += (ROUGH_DOUBT * smooth + CROWDED_ROUGH_DOUBT * measured) * decay.clip(0, 1)
         corrections.append(factors * phases * (turns.conj() if part else turns))
         doubts.append(factors * abs(phases) * (np.where(layer, layer_doubt, doubt) + lossy * (part == 0)))

@@ -15,7 +15,7 @@ from fem.adaptivity.extrapolation import DOUBT, LAYER_DOUBT, extrapolate
 from fem.adaptivity.layering import Layering
 from fem.adaptivity.quality_errors import QualityErrors, quality_errors
 from fem.operators.absorber import in_layers
-from fem.operators.form import real_if_possible
+from fem.operators.form import Form, real_if_possible
 from fem.operators.maxwell import Maxwell, wavenumber_slopes
 from fem.operators.parts import product
 from fem.solvers.eigenpairs import Eigenpairs
@@ -75,7 +75,8 @@ def mode_errors(estimator: FieldErrors, layering: Layering, pairs: Eigenpairs) -
     energies, gains = estimator.energies(errors), estimator.gains(vectors, wavenumbers)
     factors = extrapolate(estimator, layering, energies, gains, wavenumbers.real.mean(), with_hidden=True)
     # The magnetic and the electric error that the next order shows, and then those that it hides.
-    parts = [*zip((norm.form for norm in estimator.norms), factors.corrections, factors.doubts, strict=True)]
+    forms: list[Form] = [norm.form for norm in estimator.norms]
+    parts = [*zip(forms, factors.corrections, factors.doubts, strict=True)]
     parts += [(each.form, each.corrections, each.doubts) for each in factors.hidden]
     errors += [vectors, vectors * wavenumbers]
     grams = [form.grams(part, *rest)[0] for (form, *rest), part in zip(parts, errors, strict=True)]

@@ -191,8 +191,8 @@ class Driven:
         causes = found.causes | {"sweep": found.causes["sweep"] + static}
         bars, budget = np.sum(list(causes.values()), axis=0), {cause: part.max() for cause, part in causes.items()}
         adjusted = False
-        for ports, each in zip(self.classes, errors, strict=True):
-            for number, left_out in each.truncations.items():
+        for ports, kept in zip(self.classes, errors, strict=True):
+            for number, left_out in kept.truncations.items():
                 adjusted |= ports.terminate_more(number, (gain * left_out).max() / step.tolerance)
         if longer := found.causes["sweep"].max() > 0.15 * step.tolerance and self.steps < MOST_STEPS:
             self.steps = min(int(1.5 * self.steps), MOST_STEPS)

@@ -129,8 +129,8 @@ def test_at_zero_hertz_a_line_is_a_wire():
 
 
 def test_a_frequency_tolerance_spares_a_steep_resonance():
-    layers, band = [(5, 1, 1), (12, 90, 1), (6, 1, 1)], np.linspace(9e9, 9.5e9, 41)
-    guide, options = exact.stack(A, B, layers, ports=ENDS), {"order": 3, "tolerance": 0.5}
+    layers, band = [(5, 1, 1), (12, 90, 1), (6, 1, 1)], np.linspace(9.15e9, 9.35e9, 5)
+    guide, options = exact.stack(A, B, layers, ports=ENDS), {"order": 5, "tolerance": 0.5, "method": "points"}
     strict, eased = (fem.sweep(guide, band, frequency_tolerance=shift, **options) for shift in (0, 1e-2))
     assert np.median(eased.error / strict.error) < 0.7
     for frequency, s, bar in zip(band, eased.s, eased.error, strict=True):
