@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from fem.adaptivity.layering import DEEPEST, RATIO, Layering
-from fem.meshing.settings import FEATURES
 from mesh_tools.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.geometry import edge_lengths
 
@@ -107,7 +106,9 @@ class CoreChoice:
 class Cores:
     """The cells at each singular vertex may change their order; a whole line may get layers, and a corner shells."""
 
-    def __init__(self, layering: Layering, orders: IntArray, errors: RealArray, decay: RealArray) -> None:
+    def __init__(
+        self, layering: Layering, orders: IntArray, errors: RealArray, decay: RealArray, *, may_grade: bool
+    ) -> None:
         self.layering, found = layering, layering.base.singularities
         self.cells, corner = np.nonzero(layering.exponents[layering.mesh.cells] < 1)
         self.vertices, self.places = np.unique(
@@ -126,7 +127,7 @@ class Cores:
         self.line_errors = np.where(found.corners[self.vertices], np.minimum(self.errors, beside), self.errors)
 
         order, self.lines = self._sum(weighted * orders[self.cells]) / self.errors, found.lines[self.vertices]
-        self.may_grade = (
+        self.may_grade = may_grade & (
             np.bincount(self.lines, order)[self.lines] > GRADING_ORDER * np.bincount(self.lines)[self.lines]
         )
         measured = self.errors / self._sum(weighted / np.maximum(decay[self.cells], 1e-4))
@@ -186,7 +187,7 @@ class Cores:
         longest = np.zeros(len(mesh.points))
         np.maximum.at(longest, found.edges, edge_lengths(mesh.points[found.edges]))
         stretch = (longest / np.maximum(found.reaches(mesh), _TINY))[self.vertices, None, None] / SHRINK**steps
-        excess = np.maximum(stretch / np.maximum(stretch[:, :1], FEATURES.stretch), 1)
+        excess = np.maximum(stretch / np.maximum(stretch[:, :1], self.layering.base.domain.most_stretch), 1)
         return left, self.cell_counts[:, None, None] * costs * excess
 
     def shrunk_at_price(self, price: float) -> CoreChoice:

@@ -38,7 +38,9 @@ class Planner:
             remeshes: SmoothCells(layering, orders, errors, shares.decay, may_split=remeshes or not self._may_remesh)
             for remeshes in {False, self._may_remesh}
         }
-        self._cores = Cores(layering, orders, errors, shares.decay)
+        self._cores = Cores(
+            layering, orders, errors, shares.decay, may_grade=not self._may_remesh or domain.most_stretch == 1
+        )
         self._work = float(work_per_cell(orders) @ np.where(layering.is_core, CORE_CELLS, 1))
         self._mean_price = errors.sum() / self._work
 

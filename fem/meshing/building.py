@@ -9,7 +9,7 @@ import numpy as np
 from fem.constants import C0
 from fem.meshing import settings
 from fem.meshing.domain import WHOLE, Domain, Sector
-from fem.meshing.generated import generate
+from fem.meshing.generated import generate, most_stretch
 from fem.meshing.layers import add_layers
 from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.roles import Selection, assign_roles
@@ -73,6 +73,7 @@ def build_domain(
     if domain.stretch is not None:
         stretch = domain.stretch.scaled(layer_strength)
         domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
+    domain = replace(domain, most_stretch=most_stretch(tolerance)) if domain.is_generated else domain
     for warning in domain.warnings:
         logging.getLogger("tetwave").warning("%s", warning)
     two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]

@@ -83,6 +83,7 @@ class Domain:
         beyond them has no tags.
     wavenumber: in vacuum, at the highest frequency that the mesh was sized for; 0 if there is none.
     is_generated: whether it comes from solids, and so can be meshed anew.
+    most_stretch: the most by which its cells may then be longer along a sharp edge than across it.
     """
 
     mesh: Mesh
@@ -106,6 +107,7 @@ class Domain:
     plane_tags: tuple[tuple[int, ...], ...] = ()
     wavenumber: float = 0.0
     is_generated: bool = False
+    most_stretch: float = 1.0
 
     @property
     def extents(self) -> RealArray:

@@ -27,6 +27,11 @@ def geometry_order(tolerance: float) -> int:
     return int(np.clip(np.round(1.4 - 0.8 * np.log10(tolerance)), 3, 7))
 
 
+def most_stretch(tolerance: float) -> float:
+    """The most by which cells are longer along a sharp edge than across it."""
+    return 1.0 if tolerance < settings.LAYERED_BELOW else settings.FEATURES.stretch
+
+
 def generate(
     model: Model,
     frequency: float | None,
@@ -46,7 +51,7 @@ def generate(
             per_circle=settings.PER_CIRCLE_TIGHT if tolerance < settings.TIGHT_TOLERANCE else settings.PER_CIRCLE,
             growth=settings.GROWTH,
             stretch=settings.TUBE_STRETCH,
-            features=settings.FEATURES,
+            features=replace(settings.FEATURES, stretch=most_stretch(tolerance)),
             order=geometry_order(tolerance / purpose.sensitivity),
             error=settings.GEOMETRY_SHARE * max(tolerance / purpose.sensitivity, min(tolerance, 1e-7)),
             least_jacobian=settings.LEAST_JACOBIAN,

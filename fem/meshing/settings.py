@@ -30,6 +30,7 @@ SIZE_IN_WAVELENGTHS = 0.7
 LONGEST_IN_WAVELENGTHS = 1.0  # of a mesh file's edges, if it may be refined
 GROWTH = 0.9  # of the size, per unit of distance from a feature
 FEATURES = FeatureRule(to_edge=1.5, to_wall=1.5, floor=1 / 150, thin=0.5, bend=0.35, stretch=30)
+LAYERED_BELOW = 2e-4  # a tolerance that needs graded layers, which on stretched cells would be slivers
 TARGET_OVER_LONGEST = 0.6  # Gmsh's edges scatter about its target, while `mesh.size` bounds the longest
 CONDUCTION_CAP = 3.0  # the most by which conduction shortens the wavelength that sizes a material
 
