@@ -20,8 +20,8 @@ import fem
 from fem.meshing import Domain, build_domain
 from fem.operators.maxwell import Maxwell
 from fem.threads import thread_count
-from mesh_tools.arrays import RealArray
-from mesh_tools.improvement import warm_up
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.optimiser.improvement import warm_up
 
 WAVENUMBER, REPEATS = 2.0, 7
 METRIC_TERMS = 12  # six for the curl and six for the value

@@ -28,7 +28,7 @@ from fem.solvers.backend import ROUGH
 from fem.solvers.banded import band_solver, pattern, permuted
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.selection import choose_backend
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 FREQUENCY, RESIDUAL = 10e9, 1e-8
 LARGEST_BAND = 3e9  # bytes

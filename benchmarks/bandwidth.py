@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from fem.ordering import reorder
 from fem.ordering.matrix_market import read_pattern
-from mesh_tools.arrays import IntArray
+from mesh_tools.core.arrays import IntArray
 
 T = TypeVar("T")
 RUNS = [("rcm", "fast"), ("wbra", "fast"), ("wbra", "thorough")]

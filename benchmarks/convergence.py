@@ -15,7 +15,7 @@ from measuring import ROOT, plot_errors, print_header, print_row
 
 import fem
 from fem.studies.options import Options
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 TOLERANCES = (1e-2, 1e-3, 2e-4, 1e-4)
 ORDERS = (2, 3, 4, 5)

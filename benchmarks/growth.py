@@ -14,14 +14,14 @@ import numpy as np
 from measuring import ROOT, best_time, print_header, print_row, run_process
 
 import fem
-from fem.adaptivity.estimator import FieldErrors
-from fem.adaptivity.layering import Base, Layering
+from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
+from fem.estimation.estimator import FieldErrors
 from fem.meshing import build_domain
 from fem.operators.maxwell import Maxwell, apply_terms
-from fem.results.run import Run, SolverReport
 from fem.solvers.selection import choose_backend
 from fem.studies.fields import field_of
-from mesh_tools.improvement import warm_up
+from fem.studies.run import Run, SolverReport
+from mesh_tools.optimiser.improvement import warm_up
 
 ORDER, WAVENUMBER = 2, 3.0
 CELLS_AT_UNIT_SIZE = 30  # in a unit cube, roughly
@@ -29,7 +29,7 @@ COMPILE = """
 import numpy
 from assembly import assemble, cube
 from fem.ordering import reorder
-from mesh_tools.improvement import warm_up
+from mesh_tools.optimiser.improvement import warm_up
 warm_up()
 reorder(numpy.random.default_rng(0).random((40, 40)) < 0.1, effort="thorough")
 assemble(cube(0.35), 4)
@@ -40,21 +40,21 @@ def stage_times(cells: float, folder: Path) -> tuple[int, dict[str, float]]:
     """The real number of cells, and the seconds of each stage on a cube of about `cells`."""
     size = (CELLS_AT_UNIT_SIZE / cells) ** (1 / 3)
     model = fem.Model(units="m", solids=[fem.Box((0, 0, 0), (1, 1, 1))], mesh=fem.MeshSettings(size=size))
-    layerings: list[Layering] = []
+    graded_meshes: list[GradedMesh] = []
 
     def mesh() -> None:
-        base = Base.of(build_domain(model, band=None, tolerance=1e-3))
-        layerings.append(Layering.of(base, np.zeros(len(base.domain.mesh.points), dtype=int)))
+        base = BaseMesh.of(build_domain(model, band=None, tolerance=1e-3))
+        graded_meshes.append(GradedMesh.of(base, np.zeros(len(base.domain.mesh.points), dtype=int)))
 
     times = {"Meshing": best_time(mesh)}
-    domain, krylov = layerings[0].domain, choose_backend("krylov", "")
+    domain, krylov = graded_meshes[0].domain, choose_backend("krylov", "")
     discretise = partial(Maxwell, domain, np.full(len(domain.mesh.cells), ORDER))
     times["Assembly"] = best_time(lambda: discretise().system(WAVENUMBER).lower(), 2)
     maxwell = discretise(split=krylov.splits_gradients)
     field, wavenumbers = np.random.default_rng(0).standard_normal((maxwell.space.size, 1)), np.array([WAVENUMBER])
 
     def estimate() -> None:
-        estimator = FieldErrors(maxwell, layerings[0], choose_backend("auto", ""))
+        estimator = FieldErrors(maxwell, graded_meshes[0], choose_backend("auto", ""))
         residuals = [apply_terms(maxwell.tested_by(norm.numbering), wavenumbers, field) for norm in estimator.norms]
         estimator.energies(estimator.errors(residuals, wavenumbers))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mesh_tools.gmsh_session import Gmsh, gmsh_session
+from mesh_tools.generation.gmsh_session import Gmsh, gmsh_session
 
 AIR, DIELECTRIC, METAL, OPEN, FIRST_PORT = 1, 2, 3, 4, 5
 

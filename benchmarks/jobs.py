@@ -15,7 +15,7 @@ from measuring import ROOT
 from programs import Entry, emerge, ngsolve_fichera, openems, palace, palace_ports, palace_sweep, tetwave, tetwave_to
 from truth import fine_sweep
 
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from fem.solvers.direct import DirectBackend
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.multigrid import Multigrid
 from fem.studies.options import Options
-from mesh_tools.gmsh_session import gmsh_session
+from mesh_tools.generation.gmsh_session import gmsh_session
 
 SIDES = (22.86, 10.16, 30.0)  # mm
 FREQUENCY, MODES, RESIDUAL = 10e9, 8, 1e-6

@@ -15,8 +15,8 @@ import tracemalloc
 from mesh_netgen import current_mesh
 
 from mesh_tools import Mesh, improve, measure_quality
-from mesh_tools.gmsh_session import gmsh_session
-from mesh_tools.improvement import warm_up
+from mesh_tools.generation.gmsh_session import gmsh_session
+from mesh_tools.optimiser.improvement import warm_up
 
 
 def raw_mesh(cells: int) -> Mesh:

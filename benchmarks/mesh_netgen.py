@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 
 from mesh_tools import Mesh, improve, measure_quality, read_mesh
-from mesh_tools.gmsh_session import Gmsh, gmsh_session
-from mesh_tools.improvement import warm_up
+from mesh_tools.generation.gmsh_session import Gmsh, gmsh_session
+from mesh_tools.optimiser.improvement import warm_up
 
 # Each shape adds itself to Gmsh's OpenCASCADE model, and returns its mesh size.
 
@@ -42,8 +42,8 @@ def microstrip(shapes: Gmsh) -> float:
 
 
 def horn(shapes: Gmsh) -> float:
-    feed, flare = shapes.addCylinder(0, 0, -1, 0, 0, 1, 0.3), shapes.addCone(0, 0, 0, 0, 0, 2, 0.3, 1)
-    shapes.fuse([(3, feed)], [(3, flare)])
+    excitation, flare = shapes.addCylinder(0, 0, -1, 0, 0, 1, 0.3), shapes.addCone(0, 0, 0, 0, 0, 2, 0.3, 1)
+    shapes.fuse([(3, excitation)], [(3, flare)])
     return 0.09
 
 

@@ -14,7 +14,7 @@ from references import frequencies_of
 
 import fem
 from fem.threads import thread_count
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy import interpolate, optimize, special
 from scipy.constants import c
 
 import fem
-from mesh_tools.arrays import ComplexArray, RealArray
+from mesh_tools.core.arrays import ComplexArray, RealArray
 
 C0 = c * 1e3  # mm/s
 

@@ -22,8 +22,8 @@ from peer_settings import EMERGE_WARM_UP
 from peer_setup import EMERGE_FOLDER, add_peers_option, emerge_environment, openems_environment, peer_environment
 from programs import Entry, emerge, tetwave
 
-from mesh_tools.arrays import Array
-from mesh_tools.atomic import write_text
+from mesh_tools.core.arrays import Array
+from mesh_tools.core.atomic import write_text
 
 Environments = Callable[[str], Mapping[str, str]]  # a program's variables, by its name
 

@@ -25,7 +25,7 @@ def work(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     import fem
-    from fem.parallel import team
+    from fem.parallel import communicator
     from fem.solvers.memory import predicted_memory
 
     model = fem.Model(
@@ -39,11 +39,11 @@ def work(arguments: argparse.Namespace) -> None:
     sweep = fem.sweep(model, frequencies, adapt=False, order=arguments.order, backend=arguments.backend[0])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     own = (peak, time.process_time())
-    peak, seconds = np.max(team().communicator.allgather(own) if team().size > 1 else [own], axis=0)
+    peak, seconds = np.max(communicator().mpi.allgather(own) if communicator().size > 1 else [own], axis=0)
     run = sweep.run
     figures = {"unknowns": run.unknowns, "iterations": run.solver.iterations, "peak": peak, "cpu": seconds}
     figures |= {"predicted": predicted_memory(run.unknowns, False, run.solver.backend), "s21": abs(sweep.s[0, 1, 0])}
-    if team().rank == 0:
+    if communicator().rank == 0:
         print(json.dumps(figures))
 
 

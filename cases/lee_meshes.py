@@ -12,8 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 import mesh_tools
-from mesh_tools.gmsh_session import Gmsh, gmsh_session
-from mesh_tools.tables import comparison
+from mesh_tools.generation.gmsh_session import Gmsh, gmsh_session
+from mesh_tools.quality.tables import comparison
 
 BROAD, NARROW = 22.86, 10.16
 UNOPTIMISED = {"Mesh.Optimize": 0, "Mesh.MeshSizeMax": 1, "Mesh.MeshSizeFromCurvature": 12, "Mesh.Binary": 1}

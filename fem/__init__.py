@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from fem.studies.line import line
     from fem.studies.scattering import scattering
     from fem.studies.sweep import sweep
-    from mesh_tools.errors import InputError
+    from mesh_tools.core.errors import InputError
 
 __version__ = "0.1.0"
 
@@ -45,7 +45,7 @@ _EXPORTS = {
     "fem.studies": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
     "fem.results": ("Capacitance", "Eigenmodes", "Farfield", "LineModes", "Mode", "Scattering", "Sweep"),
     "fem.results.storage": ("load_result",),
-    "mesh_tools.errors": ("InputError",),
+    "mesh_tools.core.errors": ("InputError",),
 }
 
 __all__ = [

@@ -7,16 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mesh_tools.defects import Defect, find_defects
-    from mesh_tools.errors import InputError
-    from mesh_tools.histogram import plot_quality
-    from mesh_tools.improvement import contract, improve, insert, smooth, swap
-    from mesh_tools.mesh import Group, Mesh
-    from mesh_tools.quality import Quality, measure_quality
-    from mesh_tools.reading import read_mesh
-    from mesh_tools.refinement import refine
-    from mesh_tools.scikit_fem import from_skfem, to_skfem
-    from mesh_tools.writing import write_mesh
+    from mesh_tools.core.errors import InputError
+    from mesh_tools.core.mesh import Group, Mesh
+    from mesh_tools.formats.reading import read_mesh
+    from mesh_tools.formats.scikit_fem import from_skfem, to_skfem
+    from mesh_tools.formats.writing import write_mesh
+    from mesh_tools.optimiser.improvement import contract, improve, insert, smooth, swap
+    from mesh_tools.quality.defects import Defect, find_defects
+    from mesh_tools.quality.histogram import plot_quality
+    from mesh_tools.quality.statistics import Quality, measure_quality
+    from mesh_tools.refinement.insertion import refine
 
 __all__ = [
     "Defect",
@@ -40,16 +40,16 @@ __all__ = [
 ]
 
 _EXPORTS = {
-    "defects": ("Defect", "find_defects"),
-    "errors": ("InputError",),
-    "histogram": ("plot_quality",),
-    "improvement": ("contract", "improve", "insert", "smooth", "swap"),
-    "mesh": ("Group", "Mesh"),
-    "quality": ("Quality", "measure_quality"),
-    "reading": ("read_mesh",),
-    "refinement": ("refine",),
-    "scikit_fem": ("from_skfem", "to_skfem"),
-    "writing": ("write_mesh",),
+    "quality.defects": ("Defect", "find_defects"),
+    "core.errors": ("InputError",),
+    "quality.histogram": ("plot_quality",),
+    "optimiser.improvement": ("contract", "improve", "insert", "smooth", "swap"),
+    "core.mesh": ("Group", "Mesh"),
+    "quality.statistics": ("Quality", "measure_quality"),
+    "formats.reading": ("read_mesh",),
+    "refinement.insertion": ("refine",),
+    "formats.scikit_fem": ("from_skfem", "to_skfem"),
+    "formats.writing": ("write_mesh",),
 }
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import fem
-from fem.adaptivity.layering import Base, Layering
+from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.constants import C0
 from fem.meshing import build_domain
 from fem.operators.maxwell import Maxwell
@@ -53,8 +53,8 @@ def floating_strip(absorbing=False):
 
 @cache
 def strip_domain(layers, absorbing=False):
-    base = Base.of(build_domain(floating_strip(absorbing), band=(5e9, 5e9), tolerance=1e-2, fixed=True))
-    return Layering.of(base, layers * base.singularities.vertices.astype(int)).domain
+    base = BaseMesh.of(build_domain(floating_strip(absorbing), band=(5e9, 5e9), tolerance=1e-2, fixed=True))
+    return GradedMesh.of(base, layers * base.singularities.vertices.astype(int)).domain
 
 
 def mixed_orders(domain, split=True):

@@ -9,8 +9,8 @@ from mesh_samples import group_sizes, moments, normals, signed_volumes, skin
 from numpy.testing import assert_allclose
 
 from fem.meshing.domain import Domain, Medium, Wall
-from mesh_tools.lagrange import lattice
-from mesh_tools.mesh import Curvature, Mesh
+from mesh_tools.core.lagrange import lattice
+from mesh_tools.core.mesh import Curvature, Mesh
 
 
 def voxels(tags, wall=lambda centre: "pec", media=None, seed=0):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mesh_tools import Group, Mesh, read_mesh
-from mesh_tools.gmsh_session import gmsh_session
-from mesh_tools.lagrange import shape_gradients
+from mesh_tools.core.lagrange import shape_gradients
+from mesh_tools.generation.gmsh_session import gmsh_session
 
 FACES = list(itertools.combinations(range(4), 3))
 CORNER = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.constants import C0, ETA0
 from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Pass, Run, Scattering, SolverReport, Sweep
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.mesh import Mesh
 
 SIDES = np.array([0.02, 0.01, 0.03])
 RUN = Run(

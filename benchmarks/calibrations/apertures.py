@@ -10,7 +10,7 @@ import exact
 import numpy as np
 from scipy import special
 
-from mesh_tools.arrays import Array, ComplexArray, RealArray
+from mesh_tools.core.arrays import Array, ComplexArray, RealArray
 
 TAIL = 1 / (1 - 2 ** (-4 / 3))  # Richardson's weight for the last half of a series, at a right-angled edge
 

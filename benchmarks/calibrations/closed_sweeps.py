@@ -14,7 +14,7 @@ from calibrations import trials
 from calibrations.apertures import Section, irises_s
 from calibrations.cross_sections import lossy_trace, square_coax
 from calibrations.trials import Trial
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 WIDTH = 22.86  # of WR-90
 MATCHED = [fem.Port(on=side, impedance=50) for side in ("zmin", "zmax")]
@@ -79,15 +79,15 @@ def bar_line(random: Generator) -> Trial:
 def tuned_filter(random: Generator, poles: int, gaps: tuple[float, float]) -> tuple[list[Section], RealArray]:
     """One or two cavities between inductive irises, and frequencies across their pass band."""
     centre, thickness, gap = random.uniform(9e9, 11e9), random.uniform(0.5, 2.5), random.uniform(*gaps)
-    square, feed = exact.wavenumber_of([centre]) ** 2, Section(0, WIDTH, 10)
+    square, excitation = exact.wavenumber_of([centre]) ** 2, Section(0, WIDTH, 10)
     beta = np.sqrt(square[0] - (np.pi / WIDTH) ** 2)
 
     def window(gap: float) -> Section:
         return Section((WIDTH - gap) / 2, (WIDTH + gap) / 2, thickness)
 
     def reflection(gap: float) -> complex:
-        s = irises_s(square, [feed, window(gap), feed], inductive=True, functions=6, terms=200)
-        return s[0, 0, 0] * np.exp(2j * beta * feed.length)
+        s = irises_s(square, [excitation, window(gap), excitation], inductive=True, functions=6, terms=200)
+        return s[0, 0, 0] * np.exp(2j * beta * excitation.length)
 
     def inverter(gap: float) -> float:
         return np.sqrt((1 - abs(reflection(gap))) / (1 + abs(reflection(gap))))
@@ -96,12 +96,12 @@ def tuned_filter(random: Generator, poles: int, gaps: tuple[float, float]) -> tu
     if poles == 2:
         coupling = random.uniform(1, 1.5) * inverter(gap) ** 2
         windows.insert(1, optimize.brentq(lambda inner: inverter(inner) - coupling, 0.5, gap))
-    sections = [feed, window(gap)]
+    sections = [excitation, window(gap)]
     for left, right in pairwise(windows):
         length = (np.angle(reflection(left)) + np.angle(reflection(right))) / (2 * beta)
         sections += [Section(0, WIDTH, length), window(right)]
     band = 2 / np.pi * (inverter(gap) * beta) ** 2 / square[0]
-    return [*sections, feed], centre * (1 + band * np.linspace(-2, 2, 9))
+    return [*sections, excitation], centre * (1 + band * np.linspace(-2, 2, 9))
 
 
 def cavity_filter(random: Generator, poles: int = 1, gaps: tuple[float, float] = (5, 8)) -> Trial:

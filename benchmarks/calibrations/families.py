@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from calibrations import capacitors, closed_sweeps, cross_sections, radiators, resonators
 from calibrations.trials import Judged, Trial
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 MOST_UNKNOWNS = 40_000  # a run that stops there still has to give an honest bar
 ROUNDING = 1e-11  # smaller errors are the references' own
@@ -53,7 +53,7 @@ GROUPS = {
         Family(resonators.fichera, -3.7, -2.5),
     ),
     "q": (
-        Family(resonators.layer_q, -4, -2),
+        Family(resonators.pml_q, -4, -2),
         Family(resonators.lid_q, -4, -2),
         Family(resonators.cylinder_q, -2.5, -1.5),
         Family(resonators.notch_q, -2.5, -1),

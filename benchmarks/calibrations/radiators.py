@@ -50,12 +50,12 @@ def monopole(random: Generator) -> Trial:
 
 def patch(random: Generator) -> Trial:
     """Over a cavity in a ground plane, through its first resonance."""
-    width, depth, eps, feed = random.uniform((9, 1, 2, 1.5), (13, 2, 4, 3))
+    width, depth, eps, excitation = random.uniform((9, 1, 2, 1.5), (13, 2, 4, 3))
     filling = exact.medium(eps * (1 - 2e-3j))
     solids = [exact.brick((24, 24, 6), start=(-12, -12, 0)), exact.brick((18, 18, depth), filling, (-9, -9, -depth))]
     sheets = [
         fem.Rectangle(rectangle=[(-width / 2, -4.5, 0), (width / 2, 4.5, 0)]),
-        fem.Rectangle(rectangle=[(-0.5, feed, -depth), (0.5, feed, 0)], name="probe"),
+        fem.Rectangle(rectangle=[(-0.5, excitation, -depth), (0.5, excitation, 0)], name="probe"),
     ]
     port = fem.Port(on="probe", type="lumped", direction=(0, 0, 1), impedance=50)
     centre = exact.hertz(np.pi / ((9 + depth) * np.sqrt(eps)))

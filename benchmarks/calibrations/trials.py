@@ -15,8 +15,8 @@ from open import open_models
 
 import fem
 from fem.constants import EPS0
-from fem.results.run import Run
-from mesh_tools.arrays import Array, RealArray
+from fem.studies.run import Run
+from mesh_tools.core.arrays import Array, RealArray
 
 TIGHTER = 6  # times below the bar, the tolerance of a run that stands in for the truth
 CLEARLY_BETTER = 3  # times, the bar of such a run, for a number to be judged by it

@@ -1,4 +1,4 @@
-"""Chooses the next pass's orders, and its sizes or else its layers and splits.
+"""Chooses the next pass's orders, and its sizes or else its levels and splits.
 
 At a given price per unknown, every cell and every singular line takes its own cheapest choice. The price is then set
 so that the predicted bars just meet the goal.
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.choices import CORE_CELLS, CellChoice, CoreChoice, Cores, SmoothCells, work_per_cell
-from fem.adaptivity.estimator import Shares
-from fem.adaptivity.layering import Layering
-from mesh_tools.arrays import IntArray
+from fem.adaptivity.graded_mesh import GradedMesh
+from fem.estimation.estimator import Indicators
+from mesh_tools.core.arrays import IntArray
 
 ERROR_POWER = 1.3  # by which a bar falls with the work, where singular edges set it
 REMESHING_COST = 1.15  # for the meshing itself, and because a new mesh's error is less well predicted
@@ -29,19 +29,19 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, layering: Layering, orders: IntArray, shares: Shares) -> None:
+    def __init__(self, graded: GradedMesh, orders: IntArray, shares: Indicators) -> None:
         self._goals, bars = shares.errors, shares.errors.sum(axis=0)
-        errors, domain = shares.errors @ (bars / bars.max()), layering.base.domain
-        is_graded = layering.depths.any() or layering.shells.any()
+        errors, domain = shares.errors @ (bars / bars.max()), graded.base.domain
+        is_graded = graded.depths.any() or graded.corner_levels.any()
         self._may_remesh = domain.is_generated and not domain.only_ports and not is_graded
         self._cells = {
-            remeshes: SmoothCells(layering, orders, errors, shares.decay, may_split=remeshes or not self._may_remesh)
+            remeshes: SmoothCells(graded, orders, errors, shares.decay, may_split=remeshes or not self._may_remesh)
             for remeshes in {False, self._may_remesh}
         }
         self._cores = Cores(
-            layering, orders, errors, shares.decay, may_grade=not self._may_remesh or domain.most_stretch == 1
+            graded, orders, errors, shares.decay, may_grade=not self._may_remesh or domain.most_stretch == 1
         )
-        self._work = float(work_per_cell(orders) @ np.where(layering.is_core, CORE_CELLS, 1))
+        self._work = float(work_per_cell(orders) @ np.where(graded.is_core, CORE_CELLS, 1))
         self._mean_price = errors.sum() / self._work
 
     def at_price(self, price: float, remeshes: bool) -> Plan:

@@ -12,10 +12,10 @@ import numpy as np
 from fem.elements.geometry import Simplices, dual_frames
 from fem.meshing.domain import Domain
 from fem.operators.walls import is_metal
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.measures import unit
-from mesh_tools.mesh import Mesh
-from mesh_tools.topology import Topology, find_rows, local_entities, vertex_classes
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.measures import unit
+from mesh_tools.core.mesh import Mesh
+from mesh_tools.core.topology import Topology, find_rows, local_entities, vertex_classes
 
 WEAKEST = 0.9  # raising the order copes with a larger λ
 _EDGES = local_entities(4, 2)

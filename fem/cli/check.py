@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fem.formatting import format_bytes
 from fem.model import Case
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.results.description import describe
 from fem.results.storage import FORMAT
 from fem.results.tables import Table
-from fem.results.units import format_bytes
 from fem.solvers.memory import available_memory
 from fem.studies import forecast, starting_domain
 
@@ -31,7 +31,7 @@ def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
         canvas.present(geometry.picture(domain, case.model.units, case.model.scale), picture)
 
     if picture is not None:
-        team().on_first(draw)
+        communicator().on_first(draw)
     free = available_memory()
     if first.memory_bytes > free:
         _logger.warning("The first pass needs more memory than the %s that is free here.", format_bytes(free))
@@ -42,9 +42,7 @@ def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
         print(json.dumps({"format": FORMAT, **sizes, **rest}))
         return 0
     mesh = domain.mesh
-    extent = (
-        np.ptp(mesh.points[mesh.cells[~np.isin(mesh.cell_tags, domain.layer_tags)]], axis=(0, 1)) / case.model.scale
-    )
+    extent = np.ptp(mesh.points[mesh.cells[~np.isin(mesh.cell_tags, domain.pml_tags)]], axis=(0, 1)) / case.model.scale
     rows = [
         ["Studies", ", ".join(case.studies)],
         ["Extent", f"{' × '.join(f'{side:.4g}' for side in extent)} {case.model.units}"],

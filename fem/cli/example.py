@@ -5,8 +5,8 @@ import difflib
 import re
 from pathlib import Path
 
-from mesh_tools.atomic import write_bytes
-from mesh_tools.errors import InputError
+from mesh_tools.core.atomic import write_bytes
+from mesh_tools.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from mesh_tools import measure_quality, read_mesh
-    from mesh_tools.histogram import plot_format, plot_quality
-    from mesh_tools.tables import comparison
-    from mesh_tools.writing import check_target, write_mesh
+    from mesh_tools.formats.writing import check_target, write_mesh
+    from mesh_tools.quality.histogram import plot_format, plot_quality
+    from mesh_tools.quality.tables import comparison
 
     if arguments.plot:
         plot_format(arguments.plot)
@@ -38,7 +38,7 @@ def execute(arguments: argparse.Namespace) -> int:
     mesh = read_mesh(arguments.mesh)
     check_target(arguments.out, mesh)
 
-    from mesh_tools.improvement import improve, warm_up
+    from mesh_tools.optimiser.improvement import improve, warm_up
 
     warm_up()
     start = time.perf_counter()

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from fem.cli.options import add_case, load_case
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,21 +17,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     import numpy as np
 
-    from fem.parallel import team
-    from fem.results.units import printable
+    from fem.formatting import printable
+    from fem.parallel import communicator
     from fem.studies import starting_domain
-    from mesh_tools.marking import keep_cells, rescale
-    from mesh_tools.writing import check_target, write_mesh
+    from mesh_tools.core.marking import keep_cells, rescale
+    from mesh_tools.formats.writing import check_target, write_mesh
 
-    ranks = team()
+    ranks = communicator()
     case = load_case(arguments)
     check_target(arguments.out)
     if isinstance(case.model.mesh.file, Path) and arguments.out.resolve() == case.model.mesh.file.resolve():
         raise InputError(f"{arguments.out} is the case's own mesh.file, which would be lost. Choose another name.")
     domain = starting_domain(case, graded=True)
     mesh = domain.mesh
-    if domain.layer_tags:  # A run adds its absorbing layers again, outside whatever mesh it is given.
-        mesh = keep_cells(mesh, ~np.isin(mesh.cell_tags, domain.layer_tags))
+    if domain.pml_tags:  # A run adds its PMLs again, outside whatever mesh it is given.
+        mesh = keep_cells(mesh, ~np.isin(mesh.cell_tags, domain.pml_tags))
     mesh = rescale(mesh, 1 / case.model.scale)
     ranks.on_first(lambda: write_mesh(mesh, arguments.out))
 

@@ -13,7 +13,7 @@ from typing import Any
 from fem.failure import fail_together
 from fem.launch import launched_rank
 from fem.stopping import Terminated
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED, BROKEN_PIPE, TERMINATED = 2, 3, 130, 141, 143
 _logger = logging.getLogger("tetwave")

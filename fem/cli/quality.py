@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from mesh_tools import InputError, measure_quality, read_mesh, write_mesh
-    from mesh_tools.histogram import plot_format, plot_quality
-    from mesh_tools.tables import report
+    from mesh_tools.quality.histogram import plot_format, plot_quality
+    from mesh_tools.quality.tables import report
 
     if arguments.plot:
         plot_format(arguments.plot)

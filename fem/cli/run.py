@@ -33,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from fem.parallel import team
+    from fem.parallel import communicator
     from fem.results.folder import check_folder
     from fem.results.images import prepare_to_draw
     from fem.results.outputs import Subject
     from fem.results.workers import started_workers
 
-    ranks = team()
+    ranks = communicator()
     case = load_case(arguments)
     case.require_study()
     folder = arguments.out.expanduser() if arguments.out else Path("results", case.name)
@@ -74,14 +74,14 @@ def _ending_on_sigterm() -> Iterator[None]:
 
 def _solve(case: "Case", folder: Path, *, quiet: bool) -> tuple[list["Result"], int]:
     """The results, and the exit status if a signal cut them short."""
-    from fem.parallel import team
+    from fem.parallel import communicator
     from fem.results.storage import to_json
     from fem.stopping import Terminated
     from fem.studies import run_studies
-    from mesh_tools.atomic import write_text
+    from mesh_tools.core.atomic import write_text
 
     def set_aside(best: "Result") -> None:
-        if team().rank == 0:
+        if communicator().rank == 0:
             with suppress(OSError):
                 write_text(folder / UNFINISHED, to_json([*results, best], complete=False))
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mesh_tools.atomic import write_text
+from mesh_tools.core.atomic import write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -18,7 +18,7 @@ from scipy.linalg import qr
 
 from fem.elements.polynomials import coordinate_jets, dubiner, orthonormal, polynomial_count, times
 from fem.elements.quadrature import simplex_rule
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
 
 Quantity = Literal["value", "curl", "potential"]
 

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from fem.constants import ETA0
 from fem.elements.basis import Quantity, basis
+from fem.elements.dof_map import DofMap, Numbering
 from fem.elements.geometry import piola
-from fem.elements.layout import Layout, Numbering
 from fem.elements.polynomials import orthonormal
 from fem.threads import chunks
-from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
-from mesh_tools.lagrange import lattice, shape_gradients, shape_values
-from mesh_tools.location import containing_cells
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.arrays import Array, ComplexArray, IntArray, RealArray
+from mesh_tools.core.lagrange import lattice, shape_gradients, shape_values
+from mesh_tools.core.location import containing_cells
+from mesh_tools.core.mesh import Mesh
 
 NEAREST_CURVED = 24  # cells to try for a point that may lie in a curved one
 
@@ -23,11 +23,11 @@ NEAREST_CURVED = 24  # cells to try for a point that may lie in a curved one
 class DiscreteField:
     """E = Σ coefficients × edge functions. Its curl is a face (Whitney 2-form) field: its normal part is continuous.
 
-    Points are (n, 3) in units of `metres`. One that is outside the model, or in an absorbing layer, gives NaN.
+    Points are (n, 3) in units of `metres`. One that is outside the model, or in a PML, gives NaN.
     """
 
     mesh: Mesh
-    layout: Layout
+    dof_map: DofMap
     numbering: Numbering
     coefficients: Array
     wavenumber: complex
@@ -36,7 +36,7 @@ class DiscreteField:
 
     @property
     def orders(self) -> IntArray:
-        return self.layout.orders
+        return self.dof_map.orders
 
     def e_field(self, points: ArrayLike) -> ComplexArray:
         """E in V/m."""
@@ -53,15 +53,15 @@ class DiscreteField:
 
     def sample(self, barycentric: RealArray) -> tuple[RealArray, ComplexArray, ComplexArray]:
         """Position (m), E and H, each (cells, q, 3), at the same barycentric coordinates (q, 4) of every cell."""
-        simplices, cells = self.layout.simplices, np.arange(len(self.orders))
+        simplices, cells = self.dof_map.simplices, np.arange(len(self.orders))
         values: dict[Quantity, ComplexArray] = {}
         for quantity in "value", "curl":
             values[quantity] = np.empty((len(cells), len(barycentric), 3), complex)  # type: ignore[index]
-        for group in self.layout.alike(cells):
+        for group in self.dof_map.alike(cells):
             for quantity, found in values.items():
                 expansion = self._expansion(group, quantity)
-                polynomials, crowded = self._polynomials(group[0], barycentric, quantity, expansion.shape[1])
-                frames = piola(simplices.jacobians(group, barycentric), quantity)[0] @ crowded
+                polynomials, mapped = self._polynomials(group[0], barycentric, quantity, expansion.shape[1])
+                frames = piola(simplices.jacobians(group, barycentric), quantity)[0] @ mapped
                 found[group] = (frames @ (polynomials @ expansion)[..., None])[..., 0]
         return simplices.positions(cells, barycentric), values["value"], self._magnetic(cells, values["curl"])
 
@@ -70,35 +70,35 @@ class DiscreteField:
 
     def _polynomials(self, cell: int, barycentric: RealArray, quantity: Quantity, count: int) -> tuple[Array, Array]:
         """The first `count` polynomials of a cell at some points, and the frames that its crowding adds there."""
-        reference = self.layout.simplices.reference(cell)
+        reference = self.dof_map.simplices.reference(cell)
         own = reference.unmapped(barycentric)
         polynomials = orthonormal(own, self.orders[cell] + self.numbering.extra)[:, :count]
         return polynomials, reference.frames(own, quantity)
 
     def _expansion(self, cells: IntArray, quantity: Quantity) -> Array:
         """(cells, polynomials, 3): the reference field of like cells."""
-        block = self.layout.block(self.numbering, cells)
+        block = self.dof_map.block(self.numbering, cells)
         table = basis(3, block.level).tables[quantity][:, :, block.functions]
         return np.tensordot(np.where(block.unknowns >= 0, self.coefficients[block.unknowns], 0), table.T, 1)
 
     def _at(self, points: ArrayLike, quantity: Quantity) -> tuple[ComplexArray, IntArray]:
-        simplices = self.layout.simplices
+        simplices = self.dof_map.simplices
         cells, barycentric = self._locate(np.asarray(points, dtype=float).reshape(-1, 3) * self.metres)
         values, inside = np.full((len(cells), 3), np.nan + 0j), np.flatnonzero(cells >= 0)
-        for group in self.layout.alike(cells[inside]):
+        for group in self.dof_map.alike(cells[inside]):
             for rows in chunks(len(group), 1, 2000):
                 places = inside[group[rows]]
                 distinct, which = np.unique(cells[places], return_inverse=True)
                 expansion = self._expansion(distinct, quantity)[which]
-                polynomials, crowded = self._polynomials(distinct[0], barycentric[places], quantity, expansion.shape[1])
+                polynomials, mapped = self._polynomials(distinct[0], barycentric[places], quantity, expansion.shape[1])
                 order, nodes = simplices.nodes(cells[places])
                 frames = piola(nodes.swapaxes(1, 2) @ shape_gradients(order, barycentric[places]), quantity)[0]
-                values[places] = np.einsum("nij,np,npj->ni", frames @ crowded, polynomials, expansion)
+                values[places] = np.einsum("nij,np,npj->ni", frames @ mapped, polynomials, expansion)
         return values, cells
 
     def _locate(self, points: RealArray) -> tuple[IntArray, RealArray]:
         """Each point's cell (or −1) and barycentric coordinates."""
-        simplices = self.layout.simplices
+        simplices = self.dof_map.simplices
         usable = np.ones(len(self.orders), dtype=bool)
         if simplices.displacement is not None:
             usable = ~simplices.displacement[simplices.cells].any(axis=(1, 2))
@@ -118,7 +118,7 @@ class DiscreteField:
         """Try the cells whose straight versions, or whose nodes, are nearest."""
         from scipy.spatial import KDTree
 
-        simplices = self.layout.simplices
+        simplices = self.dof_map.simplices
         inner = simplices.positions(curved, (lattice(2) + 0.25) / 3)
         reach = np.linalg.norm(np.ptp(inner, axis=1), axis=1).max()
         nearest = KDTree(inner.reshape(-1, 3)).query(points[left], NEAREST_CURVED, distance_upper_bound=reach)[1]
@@ -135,7 +135,7 @@ class DiscreteField:
 
     def _invert(self, cells: IntArray, points: RealArray) -> RealArray:
         """Barycentric coordinates in cells that are all straight or all curved, by Newton's method."""
-        order, nodes = self.layout.simplices.nodes(cells)
+        order, nodes = self.dof_map.simplices.nodes(cells)
         barycentric, active = np.full((len(cells), 4), 0.25), np.arange(len(cells))
         for _ in range(1 if order == 1 else 12):
             misses = points[active] - (shape_values(order, barycentric[active])[:, None] @ nodes[active])[:, 0]

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from fem.elements.reference import Reference
-from mesh_tools.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
-from mesh_tools.lagrange import lattice, shape_gradients, shape_values
-from mesh_tools.mesh import Curvature, Mesh
-from mesh_tools.topology import local_entities
+from mesh_tools.core.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
+from mesh_tools.core.lagrange import lattice, shape_gradients, shape_values
+from mesh_tools.core.mesh import Curvature, Mesh
+from mesh_tools.core.topology import local_entities
 
 _TURN = np.exp(1j * np.radians(75))  # the middle of the phases that a stretched face's area may have, reversed
 
@@ -18,7 +18,7 @@ _TURN = np.exp(1j * np.radians(75))  # the middle of the phases that a stretched
 class Simplices:
     """Simplices in space, each with ascending vertex numbers, so that neighbours agree on every orientation.
 
-    `displacement` (points, 3) moves the vertices of absorbing layers to complex coordinates.
+    `displacement` (points, 3) moves the vertices of PMLs to complex coordinates.
     The first `singular_points` lie on singular lines, toward which the basis is crowded; see `Reference`.
     The whole model is so many mirrored `copies` of them.
     """
@@ -28,7 +28,7 @@ class Simplices:
     curvature: Curvature | None = None
     displacement: ComplexArray | None = None
     singular_points: int = 0
-    crowding: float = 0.0
+    mapping_strength: float = 0.0
     copies: int = 1
 
     @staticmethod
@@ -65,7 +65,7 @@ class Simplices:
 
     def reference(self, cell: int) -> Reference:
         hubs = int(self.hubs[cell])
-        return Reference(self.dimension, hubs, self.crowding if hubs else 0.0)
+        return Reference(self.dimension, hubs, self.mapping_strength if hubs else 0.0)
 
     def nodes(self, cells: IntArray) -> tuple[int, RealArray]:
         """The order and Lagrange nodes of cells that are all curved, or else their corners."""
@@ -98,7 +98,7 @@ class Simplices:
         return shifts
 
     def tangents(self, cells: IntArray) -> Array:
-        """(dimension, 3, cells): the Jacobian's columns of straight cells, in the layers' complex coordinates."""
+        """(dimension, 3, cells): the Jacobian's columns of straight cells, in the PMLs' complex coordinates."""
         corners = self.points.T.take(self.cells.take(cells, axis=0).T, axis=1)
         if (shifts := self._displaced(cells)) is not None:
             corners = corners + shifts.T
@@ -122,7 +122,7 @@ class Simplices:
         return flat.reshape(len(cells), 3, len(barycentric), self.dimension).transpose(0, 2, 1, 3)
 
     def stretched(self, cells: IntArray, jacobians: RealArray) -> Array:
-        """The same Jacobians in the layers' complex coordinates."""
+        """The same Jacobians in the PMLs' complex coordinates."""
         return jacobians if (shifts := self._displaced(cells)) is None else jacobians + _edge_vectors(shifts)
 
     def positions(self, cells: IntArray, barycentric: RealArray) -> RealArray:

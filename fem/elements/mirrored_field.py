@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fem.elements.field import DiscreteField
-from mesh_tools.arrays import ComplexArray, IntArray, RealArray
-from mesh_tools.mesh import Mesh
-from mesh_tools.mirroring import unfolded
+from mesh_tools.core.arrays import ComplexArray, IntArray, RealArray
+from mesh_tools.core.mesh import Mesh
+from mesh_tools.core.mirroring import unfolded
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from math import comb
 import numpy as np
 
 from fem.elements.quadrature import simplex_rule
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.lagrange import lattice
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.lagrange import lattice
 
 
 def coordinate_jets(barycentric: RealArray) -> RealArray:

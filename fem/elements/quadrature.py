@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 
 def _gauss_jacobi(count: int, power: int) -> tuple[RealArray, RealArray]:

@@ -14,32 +14,32 @@ import numpy as np
 from fem.elements.basis import Quantity, basis
 from fem.elements.polynomials import orthonormal
 from fem.elements.quadrature import rational_rule, simplex_rule
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.core.arrays import Array, RealArray
 
 EXTRA_RADIAL_DEGREE = 7  # the map makes integrands rational in ρ
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The reference simplex whose first `hubs` vertices are singular; s is `crowding`, from 0 to below 1."""
+    """The reference simplex whose first `hubs` vertices are singular; s is `mapping_strength`, from 0 to below 1."""
 
     dimension: int
     hubs: int = 0
-    crowding: float = 0.0
+    mapping_strength: float = 0.0
 
     def _scales(self, rho: RealArray) -> RealArray:
-        return 1 + self.crowding * (rho - (np.arange(self.dimension + 1) >= self.hubs))
+        return 1 + self.mapping_strength * (rho - (np.arange(self.dimension + 1) >= self.hubs))
 
     def unmapped(self, barycentric: RealArray) -> RealArray:
         """The polynomials' own coordinates at points (q, dimension + 1)."""
-        r, s = barycentric[:, self.hubs :].sum(axis=1, keepdims=True).clip(0), self.crowding
+        r, s = barycentric[:, self.hubs :].sum(axis=1, keepdims=True).clip(0), self.mapping_strength
         return barycentric / self._scales(2 * r / (1 - s + np.sqrt((1 - s) ** 2 + 4 * s * r)))
 
     def jacobians(self, own: RealArray) -> RealArray:
         """(q, dimension, dimension): of the map, at the polynomials' own coordinates."""
         scales = self._scales(own[:, self.hubs :].sum(axis=1, keepdims=True))[:, 1:, None]
         slope = np.arange(1, self.dimension + 1) >= self.hubs
-        return scales * np.eye(self.dimension) + self.crowding * own[:, 1:, None] * slope
+        return scales * np.eye(self.dimension) + self.mapping_strength * own[:, 1:, None] * slope
 
     def frames(self, own: RealArray, quantity: Quantity) -> RealArray:
         """(q, components, components): takes a quantity from the polynomials' own coordinates to the cell's."""
@@ -55,7 +55,7 @@ class Reference:
         if not self.hubs:
             points, weights = simplex_rule(self.dimension, degree)
             return points, weights, points
-        tips, pole = self.dimension + 1 - self.hubs, 1 - 1 / self.crowding
+        tips, pole = self.dimension + 1 - self.hubs, 1 - 1 / self.mapping_strength
         (radial, w0), (near, w1), (far, w2) = (
             rational_rule(degree + self.dimension - 1 + EXTRA_RADIAL_DEGREE, (pole, pole / 2)),
             simplex_rule(self.hubs - 1, degree),

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from fem.elements.layout import Layout, Numbering
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.topology import vertex_classes
+from fem.elements.dof_map import DofMap, Numbering
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.topology import vertex_classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Space:
     its conditioning near DC and on tiny cells, where rounding would otherwise swamp the mass term.
     """
 
-    layout: Layout
+    dof_map: DofMap
     fixed: BoolArray
     lossy: BoolArray
     metal: BoolArray
@@ -33,27 +33,27 @@ class Space:
 
     @cached_property
     def _free(self) -> BoolArray:
-        return (self.layout.touched() & ~self.fixed)[self.layout.slots.entity]
+        return (self.dof_map.touched() & ~self.fixed)[self.dof_map.slots.entity]
 
     @cached_property
     def _edge_slots(self) -> IntArray:
         """Of Whitney's functions."""
-        return self.layout.slots.first[self.layout.slots.entities(1)]
+        return self.dof_map.slots.first[self.dof_map.slots.entities(1)]
 
     @cached_property
     def high_gradients(self) -> BoolArray:
         """The slots of the space's gradients above level 1."""
-        slots = self.layout.slots
+        slots = self.dof_map.slots
         return self._free & slots.is_gradient & (slots.level > 1) & (slots.excess <= self.second_kind)
 
     def _classes(self, joined: BoolArray) -> IntArray:
-        slots, joined = self.layout.slots, joined & self.layout.touched()
-        return vertex_classes(len(self.layout.simplices.points), slots.topology.edges[joined[slots.entities(1)]])
+        slots, joined = self.dof_map.slots, joined & self.dof_map.touched()
+        return vertex_classes(len(self.dof_map.simplices.points), slots.topology.edges[joined[slots.entities(1)]])
 
     @cached_property
     def _grounds(self) -> IntArray:
         """For each vertex, one of the largest conductor in its connected part."""
-        parts, classes = self._classes(self.layout.touched()), self._classes(self.fixed)
+        parts, classes = self._classes(self.dof_map.touched()), self._classes(self.fixed)
         by_size = np.argsort(-np.bincount(classes)[classes], kind="stable")
         return by_size[np.unique(parts[by_size], return_index=True)[1]][parts]
 
@@ -67,11 +67,11 @@ class Space:
     @cached_property
     def tree(self) -> BoolArray:
         """The edges of a spanning tree of the potentials: on lossy walls first, then the shortest."""
-        slots, classes = self.layout.slots, self._classes(self.fixed)
+        slots, classes = self.dof_map.slots, self._classes(self.fixed)
         edges, count = slots.topology.edges, int(classes.max()) + 1
-        lengths = np.linalg.norm(np.diff(self.layout.simplices.points[edges], axis=1)[:, 0], axis=1)
+        lengths = np.linalg.norm(np.diff(self.dof_map.simplices.points[edges], axis=1)[:, 0], axis=1)
         ranked = np.lexsort((lengths, ~self.lossy[slots.entities(1)]))
-        ranked = ranked[self.layout.touched()[slots.entities(1)][ranked]]
+        ranked = ranked[self.dof_map.touched()[slots.entities(1)][ranked]]
         ends = np.sort(classes[edges[ranked]], axis=1)
         ranks = np.unique(ends @ [count, 1], return_index=True)[1]
         ranks = ranks[ends[ranks, 0] != ends[ranks, 1]]
@@ -89,7 +89,7 @@ class Space:
 
     @cached_property
     def numbering(self) -> Numbering:
-        slots = self.layout.slots
+        slots = self.dof_map.slots
         chosen = self.high_gradients | (self._free & ~slots.is_gradient & (slots.excess <= 0))
         if not self.split:
             return Numbering.of(chosen, int(self.second_kind))
@@ -103,26 +103,26 @@ class Space:
     @cached_property
     def is_gradient(self) -> BoolArray:
         """Of each unknown."""
-        return self.layout.slots.is_gradient[self.numbering.slots]
+        return self.dof_map.slots.is_gradient[self.numbering.slots]
 
     @cached_property
     def levels(self) -> IntArray:
         """Of each unknown."""
-        return self.layout.slots.level[self.numbering.slots]
+        return self.dof_map.slots.level[self.numbering.slots]
 
     def next_level(self, *, gradients: bool | None = None) -> Numbering:
         """The functions that one order more would add: all of them, the gradients, or the others.
 
         Those that a wall holds stiffly are left out, since they can take up almost none of the error.
         """
-        slots = self.layout.slots
+        slots = self.dof_map.slots
         stiff = np.where(slots.is_gradient, self.lossy[slots.entity], self.metal[slots.entity])
         chosen = self._free & (slots.excess == 1) & ~stiff
         return Numbering.of(chosen if gradients is None else chosen & (slots.is_gradient == gradients), 1)
 
     def scalars(self, potentials: IntArray, without: BoolArray | None = None) -> Numbering:
         """Scalar elements: the vertices' `potentials` (−1 for none), and the higher functions off `without`."""
-        kept = True if without is None else ~without[self.layout.slots.entity]
+        kept = True if without is None else ~without[self.dof_map.slots.entity]
         return self._with_potentials(self.high_gradients & kept, potentials)
 
     @cached_property
@@ -132,7 +132,7 @@ class Space:
 
     def gradient(self, scalars: Numbering) -> sparse.csr_array:
         """The matrix that takes a scalar's unknowns to its gradient's."""
-        unknown, vertices = self.numbering.unknown, len(self.layout.simplices.points)
+        unknown, vertices = self.numbering.unknown, len(self.dof_map.simplices.points)
         shared = self.numbering.slots if self.split else self.numbering.slots[self.is_gradient]
         rows, columns, signs = [unknown[shared]], [scalars.unknown[shared]], [np.ones(len(shared))]
         if self.split:
@@ -143,7 +143,7 @@ class Space:
         else:
             for end, sign in (0, -1.0), (1, 1.0):
                 rows.append(unknown[self._edge_slots])
-                columns.append(scalars.unknown[:vertices][self.layout.slots.topology.edges[:, end]])
+                columns.append(scalars.unknown[:vertices][self.dof_map.slots.topology.edges[:, end]])
                 signs.append(np.full(len(self._edge_slots), sign))
         row, column, value = map(np.concatenate, (rows, columns, signs))
         kept = (row >= 0) & (column >= 0)
@@ -158,7 +158,7 @@ class Space:
         becomes a parameter, and the faces' equations finally tell which parameters are free.
         `lossy` stands in for the space's own, if only some of those walls hold the fields.
         """
-        slots = self.layout.slots
+        slots = self.dof_map.slots
         known = self.tree | (self.fixed | (self.lossy if lossy is None else lossy))[slots.entities(1)]
         face_edges, signs = slots.topology.face_edges, np.array([1.0, -1.0, 1.0])
         values, waiting = np.zeros((len(known), 0)), face_edges

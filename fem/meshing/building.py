@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from fem.constants import C0
-from fem.meshing import settings
+from fem.meshing import sizing
 from fem.meshing.domain import WHOLE, Domain, Sector
 from fem.meshing.generated import generate, most_stretch
-from fem.meshing.layers import add_layers
+from fem.meshing.pml.building import add_pml
 from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.roles import Selection, assign_roles
 from fem.meshing.selectors import ON_PLANE
 from fem.meshing.shorts import shorted_ports
 from fem.meshing.wavelengths import starting_sizes, wavelength
 from fem.model import Model
-from mesh_tools.cracking import crack
-from mesh_tools.geometry import edge_lengths
-from mesh_tools.mesh import Mesh
-from mesh_tools.metric import NO_SOURCES, Sources
-from mesh_tools.subdivision import split_edges
+from mesh_tools.core.geometry import edge_lengths
+from mesh_tools.core.mesh import Mesh
+from mesh_tools.generation.metric import NO_SOURCES, Sources
+from mesh_tools.refinement.cracking import crack
+from mesh_tools.refinement.subdivision import split_edges
 
 
 def build_domain(
@@ -31,48 +31,50 @@ def build_domain(
     tolerance: float,
     select: Sequence[Selection] = (),
     fixed: bool = False,
-    layer_strength: float = 1.0,
+    pml_strength: float = 1.0,
     sector: Sector = WHOLE,
-    purpose: settings.Purpose = settings.GENERAL,
+    purpose: sizing.Purpose = sizing.GENERAL,
     finer: Sources = NO_SOURCES,
 ) -> Domain:
-    """Mesh the model coarsely, or read its mesh, and place its walls, ports and absorbing layers.
+    """Mesh the model coarsely, or read its mesh, and place its walls, ports and PMLs.
 
     band: the lowest and highest frequency in Hz; (0, 0) for statics; None if they are not known yet.
     select: pairs of a key, for messages, and selectors; `Domain.selections` holds their triangle tags.
     fixed: whether the mesh will be solved on as it is. If not, a file's cells are split to about a wavelength.
-    layer_strength: multiplies the complex depth of the automatic layers.
+    pml_strength: multiplies the complex depth of the automatic PMLs.
     sector: the part of a model of solids to mesh.
     finer: further sizes for it, in metres.
     """
     frequency, geometry_error = band and band[1], 0.0
     if model.mesh.file is None:
-        layout, geometry_error = generate(model, frequency, tolerance, select, sector, purpose, finer)
-        roles = assign_roles(layout, model, select)
+        named_mesh, geometry_error = generate(model, frequency, tolerance, select, sector, purpose, finer)
+        roles = assign_roles(named_mesh, model, select)
     else:
-        from fem.meshing.imported import import_layout, mesh_bulks, warn_if_unfused
+        from fem.meshing.imported import import_mesh, mesh_bulks, warn_if_unfused
 
-        layout, unfused = import_layout(model)
-        starting_sizes(mesh_bulks(layout), frequency, model.mesh.size, model.scale)
-        roles = assign_roles(layout, model, select)
+        named_mesh, unfused = import_mesh(model)
+        starting_sizes(mesh_bulks(named_mesh), frequency, model.mesh.size, model.scale)
+        roles = assign_roles(named_mesh, model, select)
         warn_if_unfused(model, roles, unfused)
-    limits = dict.fromkeys(layout.media, (model.mesh.size or np.inf) * model.scale)
+    limits = dict.fromkeys(named_mesh.media, (model.mesh.size or np.inf) * model.scale)
     if frequency and model.mesh.file is not None and not fixed:
-        for tag, medium in layout.media.items():
-            limits[tag] = min(limits[tag], settings.LONGEST_IN_WAVELENGTHS * wavelength(medium, frequency))
+        for tag, medium in named_mesh.media.items():
+            limits[tag] = min(limits[tag], sizing.LONGEST_IN_WAVELENGTHS * wavelength(medium, frequency))
     roles = replace(roles, mesh=_shorten_edges(roles.mesh, limits))
-    domain = Domain(roles.mesh, layout.media, roles.walls, roles.ports, roles.selections, geometry_error)
-    domain = replace(domain, port_sheets=roles.port_sheets, warnings=(*layout.warnings, *shorted_ports(roles, model)))
+    domain = Domain(roles.mesh, named_mesh.media, roles.walls, roles.ports, roles.selections, geometry_error)
+    domain = replace(
+        domain, port_sheets=roles.port_sheets, warnings=(*named_mesh.warnings, *shorted_ports(roles, model))
+    )
     domain = replace(
         domain, planes=sector.planes, is_generated=model.mesh.file is None, wavenumber=2 * np.pi * (frequency or 0) / C0
     )
     domain = replace(domain, wave_ports=tuple(index for index, port in enumerate(model.ports) if port.type == "wave"))
     if roles.openings:
         low, high = band or (lowest_resonance_guess(model, 1),) * 2
-        domain = add_layers(domain, roles, (low, high), tolerance, model.scale, purpose)
+        domain = add_pml(domain, roles, (low, high), tolerance, model.scale, purpose)
     if domain.stretch is not None:
-        stretch = domain.stretch.scaled(layer_strength)
-        domain = replace(domain, stretch=stretch, layer_reflection=stretch.reflection)
+        stretch = domain.stretch.scaled(pml_strength)
+        domain = replace(domain, stretch=stretch, pml_reflection=stretch.reflection)
     domain = replace(domain, most_stretch=most_stretch(tolerance)) if domain.is_generated else domain
     for warning in domain.warnings:
         logging.getLogger("tetwave").warning("%s", warning)
@@ -81,7 +83,7 @@ def build_domain(
 
 
 def _plane_tags(domain: Domain) -> tuple[tuple[int, ...], ...]:
-    """Of the magnetic walls on each mirror plane, which the absorbing layers continue."""
+    """Of the magnetic walls on each mirror plane, which the PMLs continue."""
     mesh, found = domain.mesh, []
     for plane in domain.planes:
         on_plane = abs(mesh.points[:, plane.axis] - plane.position) <= ON_PLANE * domain.extents.max()

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from fem.meshing.stretch import Stretch
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.mesh import Mesh
+from fem.meshing.pml.stretch import Stretch
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.core.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +68,14 @@ class Domain:
     ports: the triangle tags of each of the model's ports.
     selections: the triangle tags of the further selectors that a study asked for.
     geometry_error: the relative error in a length that the polynomial surfaces leave.
-    stretch: in a model with absorbing layers, the complex displacement (n, 3) of the points (n, 3); zero outside them.
-    layer_tags: the cell tags of the layers.
-    layer_front, layer_back: the triangle tags between the layers and the model, and of the metal behind them.
-    layer_reflection: predicted for a round trip through the automatic layers.
+    stretch: in a model with PMLs, the complex displacement (n, 3) of the points (n, 3); zero outside them.
+    pml_tags: the cell tags of the PMLs.
+    pml_front, pml_back: the triangle tags between the PMLs and the model, and of the metal behind them.
+    pml_reflection: predicted for a round trip through the automatic PMLs.
     singular_points, crowding: how many of the first points lie on singular lines, and how strongly the elements' basis
         is crowded toward them.
     wave_ports: which of `ports` end a closed guide. Where two meet, a metal wall between their guides ends. An open
-        line's port is an inner face instead, with a layer behind it.
+        line's port is an inner face instead, with a PML behind it.
     only_ports: whether only the ports' cross-sections will be solved.
     port_sheets: for each port, the triangle tags of each sheet that has a direction of its own.
     warnings: what meshing found doubtful in the model, or changed in it.
@@ -93,12 +93,12 @@ class Domain:
     selections: tuple[tuple[int, ...], ...] = ()
     geometry_error: float = 0.0
     stretch: Stretch | None = field(default=None, repr=False)
-    layer_tags: tuple[int, ...] = ()
-    layer_front: tuple[int, ...] = ()
-    layer_back: tuple[int, ...] = ()
-    layer_reflection: float = 0.0
+    pml_tags: tuple[int, ...] = ()
+    pml_front: tuple[int, ...] = ()
+    pml_back: tuple[int, ...] = ()
+    pml_reflection: float = 0.0
     singular_points: int = 0
-    crowding: float = 0.0
+    mapping_strength: float = 0.0
     only_ports: bool = False
     wave_ports: tuple[int, ...] = ()
     port_sheets: tuple[tuple[tuple[int, ...], ...], ...] = ()
@@ -111,7 +111,7 @@ class Domain:
 
     @property
     def extents(self) -> RealArray:
-        """Of the whole model along each axis, with its mirror images and its absorbing layers."""
+        """Of the whole model along each axis, with its mirror images and its PMLs."""
         return np.ptp(self.mesh.points, axis=0) * (1 + np.isin(np.arange(3), [plane.axis for plane in self.planes]))
 
     def with_parities(self, parities: Sequence[int]) -> "Domain":

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fem.meshing import settings
-from fem.meshing.assembly import assemble
+from fem.meshing import sizing
+from fem.meshing.cad import build_cad
 from fem.meshing.domain import Sector
-from fem.meshing.layout import Layout
+from fem.meshing.named_mesh import NamedMesh
 from fem.meshing.roles import Selection, assign_roles
 from fem.meshing.wavelengths import starting_sizes
 from fem.model import Model
-from mesh_tools.errors import InputError
-from mesh_tools.generation import OPTIONS, MeshingError
-from mesh_tools.gmsh_session import gmsh_session
-from mesh_tools.mesher import Plan, mesh_cad
-from mesh_tools.metric import Sources
+from mesh_tools.core.errors import InputError
+from mesh_tools.generation.delaunay import OPTIONS, MeshingError
+from mesh_tools.generation.gmsh_session import gmsh_session
+from mesh_tools.generation.mesher import MeshPlan, mesh_cad
+from mesh_tools.generation.metric import Sources
 
 _UNLIMITED = 2.0  # a size larger than the scaled model
 
@@ -29,7 +29,7 @@ def geometry_order(tolerance: float) -> int:
 
 def most_stretch(tolerance: float) -> float:
     """The most by which cells are longer along a sharp edge than across it."""
-    return 1.0 if tolerance < settings.LAYERED_BELOW else settings.FEATURES.stretch
+    return 1.0 if tolerance < sizing.GRADED_BELOW else sizing.FEATURES.stretch
 
 
 def generate(
@@ -38,26 +38,26 @@ def generate(
     tolerance: float,
     select: Sequence[Selection],
     sector: Sector,
-    purpose: settings.Purpose,
+    purpose: sizing.Purpose,
     finer: Sources,
-) -> tuple[Layout, float]:
+) -> tuple[NamedMesh, float]:
     """The layout, sized for frequencies up to this one, and its geometry error."""
     # The matrix products here are too small to share out among threads.
     with gmsh_session(OPTIONS) as gmsh, threadpool_limits(1, user_api="blas"):
-        assembly = assemble(gmsh, model, sector)
-        sizes = starting_sizes(assembly.bulks, frequency, model.mesh.size, model.scale)
-        plan = Plan(
-            sizes={volume: round(min(size / assembly.length, _UNLIMITED), 10) for volume, size in sizes.items()},
-            per_circle=settings.PER_CIRCLE_TIGHT if tolerance < settings.TIGHT_TOLERANCE else settings.PER_CIRCLE,
-            growth=settings.GROWTH,
-            stretch=settings.TUBE_STRETCH,
-            features=replace(settings.FEATURES, stretch=most_stretch(tolerance)),
+        cad = build_cad(gmsh, model, sector)
+        sizes = starting_sizes(cad.bulks, frequency, model.mesh.size, model.scale)
+        plan = MeshPlan(
+            sizes={volume: round(min(size / cad.length, _UNLIMITED), 10) for volume, size in sizes.items()},
+            per_circle=sizing.PER_CIRCLE_TIGHT if tolerance < sizing.TIGHT_TOLERANCE else sizing.PER_CIRCLE,
+            growth=sizing.GROWTH,
+            stretch=sizing.TUBE_STRETCH,
+            features=replace(sizing.FEATURES, stretch=most_stretch(tolerance)),
             order=geometry_order(tolerance / purpose.sensitivity),
-            error=settings.GEOMETRY_SHARE * max(tolerance / purpose.sensitivity, min(tolerance, 1e-7)),
-            least_jacobian=settings.LEAST_JACOBIAN,
-            conditions=lambda mesh: assign_roles(assembly.layout(mesh), model, select).conditions(),
-            contrast=assembly.contrast,
-            finer=finer.scaled(1 / assembly.length),
+            error=sizing.GEOMETRY_SHARE * max(tolerance / purpose.sensitivity, min(tolerance, 1e-7)),
+            least_jacobian=sizing.LEAST_JACOBIAN,
+            conditions=lambda mesh: assign_roles(cad.named_mesh(mesh), model, select).conditions(),
+            contrast=cad.contrast,
+            finer=finer.scaled(1 / cad.length),
         )
         try:
             curved = mesh_cad(gmsh, plan)
@@ -66,5 +66,5 @@ def generate(
                 f"solids: the model cannot be meshed ({error}). Where surfaces just touch, overlap or part them a "
                 "little; or give a smaller mesh.size."
             ) from error
-    warnings = assembly.warnings + assembly.gap_warnings(curved.widened, tolerance, model.scale)
-    return replace(assembly.layout(curved.mesh), warnings=warnings), curved.error
+    warnings = cad.warnings + cad.gap_warnings(curved.widened, tolerance, model.scale)
+    return replace(cad.named_mesh(curved.mesh), warnings=warnings), curved.error

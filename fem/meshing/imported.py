@@ -6,23 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from fem.meshing.domain import Medium, Wall
-from fem.meshing.layout import Body, Layout
-from fem.meshing.materials import VACUUM, physics
+from fem.meshing.named_mesh import Body, NamedMesh
 from fem.meshing.roles import Roles
 from fem.meshing.selectors import find_groups
 from fem.meshing.wavelengths import Bulk
 from fem.model import Model
 from fem.model.messages import shown, suggest
-from mesh_tools.defects import find_defects
-from mesh_tools.errors import InputError
-from mesh_tools.geometry import signed_volumes
-from mesh_tools.location import containing_cells
-from mesh_tools.marking import keep_cells, mark_interfaces, rescale, split_tags, triangle_cells
-from mesh_tools.mesh import Group, Mesh
-from mesh_tools.reading import read_mesh
+from fem.physics.materials import VACUUM, physics
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.geometry import signed_volumes
+from mesh_tools.core.location import containing_cells
+from mesh_tools.core.marking import keep_cells, mark_interfaces, rescale, split_tags, triangle_cells
+from mesh_tools.core.mesh import Group, Mesh
+from mesh_tools.formats.reading import read_mesh
+from mesh_tools.quality.defects import find_defects
 
 
-def import_layout(model: Model) -> tuple[Layout, str | None]:
+def import_mesh(model: Model) -> tuple[NamedMesh, str | None]:
     """The file's mesh with its metal regions cut out, and the message about its unfused faces, if it has any."""
     mesh, unfused = _sound_mesh(model)
     fills, sheets = _materials(model, mesh)
@@ -53,7 +53,7 @@ def import_layout(model: Model) -> tuple[Layout, str | None]:
                 number = max((other.number for other in surfaces), default=0) + 1
                 surfaces.append(Group(number, group.name or str(group.number), surface(group.tags)))
     mesh = keep_cells(replace(mesh, surfaces=tuple(surfaces)), np.isin(mesh.cell_tags, list(media)))
-    return Layout(rescale(mesh, model.scale), media, metal, tuple(bodies), numbered=True), unfused
+    return NamedMesh(rescale(mesh, model.scale), media, metal, tuple(bodies), numbered=True), unfused
 
 
 def warn_if_unfused(model: Model, roles: Roles, message: str | None) -> None:
@@ -69,11 +69,11 @@ def warn_if_unfused(model: Model, roles: Roles, message: str | None) -> None:
         logging.getLogger("tetwave").warning("%s: %s", _source(model), message)
 
 
-def mesh_bulks(layout: Layout) -> dict[int, Bulk]:
-    mesh = layout.mesh
+def mesh_bulks(named_mesh: NamedMesh) -> dict[int, Bulk]:
+    mesh = named_mesh.mesh
     volumes = abs(signed_volumes(mesh.points[mesh.cells]))
     bulks = {}
-    for tag, medium in layout.media.items():
+    for tag, medium in named_mesh.media.items():
         own = mesh.cell_tags == tag
         extent = np.ptp(mesh.points[mesh.cells[own]], axis=(0, 1)).max()
         bulks[tag] = Bulk(medium, float(volumes[own].sum()), 0.0, float(extent))

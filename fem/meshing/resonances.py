@@ -4,13 +4,13 @@ import numpy as np
 
 from fem.constants import C0
 from fem.meshing.domain import Medium
-from fem.meshing.materials import physics
 from fem.meshing.shapes import solid_bounds
 from fem.meshing.wavelengths import index_range
 from fem.model import Cylinder, Model, Sphere, Step
-from mesh_tools.arrays import RealArray
-from mesh_tools.generation import OPTIONS
-from mesh_tools.gmsh_session import gmsh_session
+from fem.physics.materials import physics
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.generation.delaunay import OPTIONS
+from mesh_tools.generation.gmsh_session import gmsh_session
 
 
 def lowest_resonance_guess(model: Model, count: int) -> float:
@@ -54,8 +54,8 @@ def _of_solids(model: Model) -> tuple[RealArray, float]:
 
 
 def _of_mesh(model: Model) -> tuple[RealArray, float]:
-    from fem.meshing.imported import import_layout, mesh_bulks
+    from fem.meshing.imported import import_mesh, mesh_bulks
 
-    layout = import_layout(model)[0]
-    volume = sum(bulk.volume * _cubed_index(bulk.medium) for bulk in mesh_bulks(layout).values())
-    return np.ptp(layout.mesh.points, axis=0), volume
+    named_mesh = import_mesh(model)[0]
+    volume = sum(bulk.volume * _cubed_index(bulk.medium) for bulk in mesh_bulks(named_mesh).values())
+    return np.ptp(named_mesh.mesh.points, axis=0), volume

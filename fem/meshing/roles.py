@@ -7,15 +7,15 @@ from typing import TypeAlias
 import numpy as np
 
 from fem.meshing.domain import Wall
-from fem.meshing.layout import Layout
-from fem.meshing.selectors import Faces, find_groups
+from fem.meshing.named_mesh import NamedMesh
+from fem.meshing.selectors import FaceSelector, find_groups
 from fem.model import Boundary, Model
 from fem.model.messages import folded, shown
 from fem.model.model import SIDES
-from mesh_tools.arrays import BoolArray, IntArray
-from mesh_tools.errors import InputError
-from mesh_tools.marking import split_tags
-from mesh_tools.mesh import Group, Mesh
+from mesh_tools.core.arrays import BoolArray, IntArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.marking import split_tags
+from mesh_tools.core.mesh import Group, Mesh
 
 Selection: TypeAlias = tuple[str, tuple[str, ...]]  # the key for messages, and its selectors
 PEC = Wall("pec")
@@ -62,9 +62,9 @@ class Roles:
         return numbers[self.mesh.triangle_tags]
 
 
-def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> Roles:
+def assign_roles(named_mesh: NamedMesh, model: Model, select: Sequence[Selection]) -> Roles:
     """Ports win over boundaries, a later boundary over an earlier, and all over a sheet's or a solid's metal."""
-    faces = Faces(layout)
+    faces = FaceSelector(named_mesh)
     at_ports = [(f"ports[{number}].on", port.on) for number, port in enumerate(model.ports, 1)]
     at_boundaries = [(f"boundaries[{number}].on", wall.on) for number, wall in enumerate(model.boundaries, 1)]
     found = {
@@ -79,7 +79,7 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
         return np.any([nothing, *(found.get((key, word), rest) for key, words in selections for word in words)], axis=0)
 
     def is_absent(words: Sequence[str]) -> bool:
-        return all(folded(word) in layout.sector.absent for word in words)
+        return all(folded(word) in named_mesh.sector.absent for word in words)
 
     named = union([*at_ports, *at_boundaries], nothing)
     rest = faces.outer & ~faces.metal & ~named & ~faces.on_mirror
@@ -104,7 +104,7 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
     names |= {f"port{number}": mask for number, mask in enumerate(ports, 1)}
     apart = [mask for masks in sheets for mask in masks[1:]]
     distinctions = [faces.outer, named, *boundaries, *selections, *names.values(), *apart]
-    mesh = split_tags(layout.mesh, np.column_stack(distinctions))
+    mesh = split_tags(named_mesh.mesh, np.column_stack(distinctions))
 
     def tags_of(mask: BoolArray) -> tuple[int, ...]:
         return tuple(np.unique(mesh.triangle_tags[mask]).tolist())
@@ -121,7 +121,7 @@ def assign_roles(layout: Layout, model: Model, select: Sequence[Selection]) -> R
         free &= ~mask
     for tag, example in zip(*np.unique(mesh.triangle_tags, return_index=True), strict=True):
         if free[example] and (faces.outer[example] or faces.metal[example]):
-            walls[int(tag)] = layout.metal.get(layout.mesh.triangle_tags[example], PEC)
+            walls[int(tag)] = named_mesh.metal.get(named_mesh.mesh.triangle_tags[example], PEC)
 
     for name, mask in names.items():
         if mask.any() and not find_groups(mesh.surfaces, name, numbered=False):
@@ -143,7 +143,9 @@ def _wall(boundary: Boundary) -> Wall:
     return Wall(boundary.type, boundary.sigma or 0.0, boundary.impedance or 0.0)
 
 
-def _check_ports(faces: Faces, model: Model, selections: Sequence[Selection], masks: Sequence[BoolArray]) -> None:
+def _check_ports(
+    faces: FaceSelector, model: Model, selections: Sequence[Selection], masks: Sequence[BoolArray]
+) -> None:
     for index, (port, mask) in enumerate(zip(model.ports, masks, strict=True)):
         where = _typed(*selections[index])
         for earlier in range(index):
@@ -159,7 +161,11 @@ def _check_ports(faces: Faces, model: Model, selections: Sequence[Selection], ma
 
 
 def _check_boundaries(
-    faces: Faces, model: Model, selections: Sequence[Selection], masks: Sequence[BoolArray], ports: Sequence[BoolArray]
+    faces: FaceSelector,
+    model: Model,
+    selections: Sequence[Selection],
+    masks: Sequence[BoolArray],
+    ports: Sequence[BoolArray],
 ) -> None:
     for selection, boundary, mask in zip(selections, model.boundaries, masks, strict=True):
         if boundary.type in ("pml", "absorbing") and not faces.outer[mask].all():

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fem.meshing.layout import Layout
+from fem.meshing.named_mesh import NamedMesh
 from fem.model.messages import folded, shown, suggest
 from fem.model.model import SIDES
-from mesh_tools.arrays import BoolArray, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.marking import triangle_cells, triangle_nodes
-from mesh_tools.mesh import Group
+from mesh_tools.core.arrays import BoolArray, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.marking import triangle_cells, triangle_nodes
+from mesh_tools.core.mesh import Group
 
 ON_PLANE = 1e-6  # of the model's size; mesh files often hold single precision
 
@@ -26,20 +26,20 @@ def find_groups(groups: Sequence[Group], word: str, *, numbered: bool) -> list[G
     )
 
 
-class Faces:
+class FaceSelector:
     """Resolves selectors into masks over a layout's marked triangles."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, mesh = layout, layout.mesh
+    def __init__(self, named_mesh: NamedMesh) -> None:
+        self.named_mesh, mesh = named_mesh, named_mesh.mesh
         nodes = triangle_nodes(mesh)
         self.outer = triangle_cells(mesh)[:, 1] < 0
-        self.metal = np.isin(mesh.triangle_tags, list(layout.metal))
+        self.metal = np.isin(mesh.triangle_tags, list(named_mesh.metal))
         self._extents = np.stack([nodes.min(axis=1), nodes.max(axis=1)])
         self._nodes = nodes
         self.bounds = np.stack([self._extents[0].min(axis=0), self._extents[1].max(axis=0)])
         self.margin = ON_PLANE * float(np.ptp(self.bounds, axis=0).max())
         self.on_mirror = np.zeros_like(self.outer)
-        for plane in layout.sector.planes:
+        for plane in named_mesh.sector.planes:
             self.on_mirror |= (abs(nodes[..., plane.axis] - plane.position) <= self.margin).all(axis=1) & ~self.metal
 
     def on_side(self, side: str, bounds: RealArray) -> BoolArray:
@@ -63,17 +63,17 @@ class Faces:
 
     def find(self, key: str, word: str, *, may_be_empty: bool = False) -> BoolArray:
         """The triangles of one selector other than `outer`. An empty group of a mesh file may be let off."""
-        mesh, where = self.layout.mesh, f"{key} = {shown(word)}"
-        if folded(word) in self.layout.sector.absent:
+        mesh, where = self.named_mesh.mesh, f"{key} = {shown(word)}"
+        if folded(word) in self.named_mesh.sector.absent:
             return np.zeros_like(self.outer)
         name, dot, side = word.strip().rpartition(".")
-        bodies = [body for body in self.layout.bodies if body.name == name] or [
-            body for body in self.layout.bodies if body.name.casefold() == name.casefold()
+        bodies = [body for body in self.named_mesh.bodies if body.name == name] or [
+            body for body in self.named_mesh.bodies if body.name.casefold() == name.casefold()
         ]
         if groups := self._groups(word):
             mask = np.isin(mesh.triangle_tags, [tag for group in groups for tag in group.tags])
             reason = "it lies outside the solids or inside metal. Move it into the model."
-            if self.layout.numbered:
+            if self.named_mesh.numbered:
                 reason = "the mesh's group is empty. Add faces to the group, or name another."
                 if may_be_empty and not mask.any():
                     logging.getLogger("tetwave").warning("%s names an empty group of the mesh", where)
@@ -90,14 +90,14 @@ class Faces:
         return mask
 
     def _groups(self, word: str) -> list[Group]:
-        return find_groups(self.layout.mesh.surfaces, word, numbered=self.layout.numbered)
+        return find_groups(self.named_mesh.mesh.surfaces, word, numbered=self.named_mesh.numbered)
 
     def _uncovered(self, mask: BoolArray) -> BoolArray:
         """A side leaves out the metal that lies on it, unless that is all there is."""
         return mask & ~self.metal if (mask & ~self.metal).any() else mask
 
     def _advice(self, word: str) -> str:
-        mesh, bodies = self.layout.mesh, self.layout.bodies
+        mesh, bodies = self.named_mesh.mesh, self.named_mesh.bodies
         if any(body.name.casefold() == word.strip().casefold() for body in bodies):
             return f"It is a volume; name one of its sides, such as {shown(word.strip() + '.zmin')}."
         names = [group.name or str(group.number) for group in mesh.surfaces]

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fem.model import Box, Cylinder, Model, Prism, Sheet, Solid, Sphere, Step
-from mesh_tools.arrays import RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.gmsh_session import Gmsh, muted_output
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.generation.gmsh_session import Gmsh, muted_output
 
 Entity: TypeAlias = tuple[int, int]  # dimension and tag
 

@@ -7,9 +7,9 @@ import numpy as np
 from fem.meshing.roles import Roles
 from fem.model import Model
 from fem.model.messages import shown
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.mesh import Mesh
-from mesh_tools.topology import find_rows, local_entities, vertex_classes
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.mesh import Mesh
+from mesh_tools.core.topology import find_rows, local_entities, vertex_classes
 
 _SPAN = 0.999  # of the port's length
 

@@ -14,7 +14,7 @@ from fem.meshing.shapes import solid_bounds
 from fem.model import Box, Cylinder, Model, Port, Prism, Sheet, Solid, Sphere, Step
 from fem.model.messages import folded
 from fem.model.model import SIDES
-from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.core.arrays import IntArray, RealArray
 
 _GRID = 1e-10  # of the model's size: points that round to one node of it coincide
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.constants import C0, EPS0
-from fem.meshing import settings
+from fem.meshing import sizing
 from fem.meshing.domain import Medium
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ def index_range(medium: Medium, frequency: float) -> tuple[float, float]:
     """
     permittivity, permeability = (abs(np.linalg.eigvals(t)) for t in (medium.permittivity, medium.permeability))
     conduction = medium.conductivity / (2 * np.pi * frequency * EPS0)
-    greatest = min(np.hypot(permittivity.max(), conduction), settings.CONDUCTION_CAP**2 * permittivity.max())
+    greatest = min(np.hypot(permittivity.max(), conduction), sizing.CONDUCTION_CAP**2 * permittivity.max())
     return float(np.sqrt(permittivity.min() * permeability.min())), float(np.sqrt(greatest * permeability.max()))
 
 
@@ -49,21 +49,21 @@ def starting_sizes(
     sizes = dict.fromkeys(bulks, np.inf)
     if frequency:
         wavelengths = {tag: wavelength(bulk.medium, frequency) for tag, bulk in bulks.items()}
-        sizes = {tag: settings.SIZE_IN_WAVELENGTHS * length for tag, length in wavelengths.items()}
+        sizes = {tag: sizing.SIZE_IN_WAVELENGTHS * length for tag, length in wavelengths.items()}
         across = max(bulk.extent / wavelengths[tag] for tag, bulk in bulks.items())
         cells = sum(bulk.cells(sizes[tag]) for tag, bulk in bulks.items())
-        if across > settings.MOST_WAVELENGTHS_ACROSS or cells > settings.MOST_CELLS:
+        if across > sizing.MOST_WAVELENGTHS_ACROSS or cells > sizing.MOST_CELLS:
             raise InputError(
                 f"At {frequency:.4g} Hz the model is {across:.3g} wavelengths across and needs about {cells:.2g} "
-                f"cells; the limits are {settings.MOST_WAVELENGTHS_ACROSS} wavelengths and {settings.MOST_CELLS:,} "
+                f"cells; the limits are {sizing.MOST_WAVELENGTHS_ACROSS} wavelengths and {sizing.MOST_CELLS:,} "
                 "cells. Check `units` and the frequency, or model a smaller part."
             )
     if size is not None:
-        sizes = {tag: min(own, settings.TARGET_OVER_LONGEST * size * metres) for tag, own in sizes.items()}
+        sizes = {tag: min(own, sizing.TARGET_OVER_LONGEST * size * metres) for tag, own in sizes.items()}
         cells = sum(bulk.cells(sizes[tag]) for tag, bulk in bulks.items())
-        if cells > settings.MOST_CELLS:
+        if cells > sizing.MOST_CELLS:
             raise InputError(
-                f"mesh.size = {size:g} needs about {cells:.2g} cells; the limit is {settings.MOST_CELLS:,}. "
+                f"mesh.size = {size:g} needs about {cells:.2g} cells; the limit is {sizing.MOST_CELLS:,}. "
                 "Give a larger size, in the model's units, or leave it out."
             )
     return sizes

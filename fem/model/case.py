@@ -22,8 +22,8 @@ from fem.model.studies import (
 )
 from fem.model.syntax import parse_toml
 from fem.model.table import Table, keys_of, known_keys
-from mesh_tools.errors import InputError
-from mesh_tools.text import read_text
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.text import read_text
 
 STUDIES: dict[str, type[Table]] = {
     "eigenmodes": EigenmodesStudy,

@@ -15,10 +15,10 @@ from fem.model.shapes import SHEET, SOLID, Sheet, Solid
 from fem.model.table import Table, key_name, table_of
 from fem.model.units import LENGTH_SPELLINGS, METRES, unit_name
 from fem.model.values import FILE, SIZE, SWITCH, read_path
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
-    from mesh_tools.mesh import Mesh
+    from mesh_tools.core.mesh import Mesh
 
 MeshSource: TypeAlias = "Path | Mesh | None"
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -27,7 +27,7 @@ SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 def _file_or_mesh(value: object) -> MeshSource:
     if isinstance(value, str | Path):
         return read_path(value)
-    from mesh_tools.mesh import Mesh
+    from mesh_tools.core.mesh import Mesh
 
     return value if isinstance(value, Mesh) else read_path(value)
 

@@ -8,7 +8,7 @@ from fem.model import limits
 from fem.model.messages import KeyPath, Mistake, dotted, folded, shown, suggest
 from fem.model.syntax import parse_toml
 from fem.model.table import key_name
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 _PART = re.compile(r"""\.\s*"([^"]*)"|\.\s*'([^']*)'|\.([^.\[\]"']+)|\[\s*(-?\d{1,9})\s*\]""")
 _LISTS = ("solids", "sheets", "boundaries", "ports")

@@ -14,7 +14,7 @@ from pydantic_core import SchemaValidator, ValidationError, core_schema
 
 from fem.model.kinds import BRANCHES, Kind, is_list, read_by
 from fem.model.messages import KeyPath, Mistake, Unfit, folded, shown, suggest, unfit
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 _TOP_KEYS = ("units",)  # TOML puts them in whichever table they follow
 

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fem.elements.layout import Layout, Numbering
+from fem.elements.dof_map import DofMap, Numbering
 from fem.operators.assembly_kernels import add_cells, add_scaled, drop_zeros, link_nodes, list_rows, multiply
 from fem.operators.form import Form
 from fem.operators.parts import joined
 from fem.threads import chunks, in_threads, thread_count
-from mesh_tools.arrays import Array, IntArray, RealArray
+from mesh_tools.core.arrays import Array, IntArray, RealArray
 
 SPANS_PER_THREAD = 4
 TABLE_ENTRIES = 4_000_000  # of curved cells' matrices, held at once
@@ -59,17 +59,17 @@ class Triangle(NamedTuple):
         return kept
 
 
-class Pattern:
+class Sparsity:
     """The lower triangle's entries that this rank's cells touch."""
 
-    def __init__(self, layout: Layout, numbering: Numbering) -> None:
-        self.size, entities = numbering.size, layout.slots.entity[numbering.slots]
+    def __init__(self, dof_map: DofMap, numbering: Numbering) -> None:
+        self.size, entities = numbering.size, dof_map.slots.entity[numbering.slots]
         self._numbering, self._opens = numbering, np.r_[True, entities[1:] != entities[:-1], False]
         self._node_of = np.cumsum(self._opens[:-1], dtype=np.int32) - 1
         first = np.r_[np.flatnonzero(self._opens), self.size]
-        self._nodes, self._incidences = len(first) - 1, dict[Layout, tuple[IntArray, ...]]()
+        self._nodes, self._incidences = len(first) - 1, dict[DofMap, tuple[IntArray, ...]]()
 
-        incidence, degrees = self._incidence(layout), np.zeros(self._nodes, dtype=np.int64)
+        incidence, degrees = self._incidence(dof_map), np.zeros(self._nodes, dtype=np.int64)
         link_nodes(incidence, np.full(self._nodes, -1, dtype=np.int32), degrees, np.zeros(0, dtype=np.int32))
         node_starts = np.r_[0, np.cumsum(degrees)]
         neighbours = np.empty(node_starts[-1], dtype=np.int32)
@@ -84,22 +84,22 @@ class Pattern:
         self._spans = list(pairwise(np.searchsorted(self.starts[first], shares).tolist()))
         in_threads(lambda span: list_rows(self._graph, span, self.rows), self._spans)
 
-    def _incidence(self, layout: Layout) -> tuple[IntArray, ...]:
+    def _incidence(self, dof_map: DofMap) -> tuple[IntArray, ...]:
         """The simplices around each node and the nodes of each simplex, as starts and lists, group after group."""
-        if layout not in self._incidences:
+        if dof_map not in self._incidences:
             nodes, counts = [np.zeros(0, dtype=np.int32)], [np.zeros(1, dtype=int)]
-            for block in layout.blocks(self._numbering):
+            for block in dof_map.blocks(self._numbering):
                 leads = self._opens.take(block.unknowns)
                 nodes.append(self._node_of.take(block.unknowns[leads]))
                 counts.append(np.count_nonzero(leads, axis=1))
             members, bounds = np.concatenate(nodes), np.cumsum(np.concatenate(counts), dtype=np.int32)
             shape = (len(bounds) - 1, self._nodes)
             around = sparse.csr_array((np.ones(len(members), bool), members, bounds), shape).tocsc()
-            self._incidences[layout] = (around.indptr, around.indices, bounds, members)
-        return self._incidences[layout]
+            self._incidences[dof_map] = (around.indptr, around.indices, bounds, members)
+        return self._incidences[dof_map]
 
     def assemble(self, form: Form) -> "Assembled":
-        blocks, (cell_starts, cells, _, _) = form.layout.blocks(self._numbering), self._incidence(form.layout)
+        blocks, (cell_starts, cells, _, _) = form.dof_map.blocks(self._numbering), self._incidence(form.dof_map)
         sizes = [len(block.unknowns) for block in blocks]
         firsts = dict(zip(blocks, (np.cumsum(sizes) - sizes).tolist(), strict=True))
         planes = [np.zeros(len(self.rows)) for _ in range(1 + any(part.is_complex for part in form.parts))]
@@ -135,7 +135,7 @@ class Pattern:
 class Assembled:
     """A symmetric matrix: its real part, and maybe its imaginary part."""
 
-    pattern: Pattern
+    pattern: Sparsity
     planes: list[Triangle]
 
     def __matmul__(self, vectors: Array) -> Array:

@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.compiling import entry, inlined
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.compiling import entry, inlined
 
 _INT, _FUSE = ir.IntType(32), ("contract",)
 uint64: Any = numba.uint64  # as an index, it spares the test for a negative one

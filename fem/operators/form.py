@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from fem.elements.basis import Quantity, basis
-from fem.elements.layout import Block, Layout, Numbering
+from fem.elements.dof_map import Block, DofMap, Numbering
 from fem.operators.parts import CurvedPart, Part, product
-from mesh_tools.arrays import Array, IntArray, RealArray
+from mesh_tools.core.arrays import Array, IntArray, RealArray
 
 if TYPE_CHECKING:
     from fem.operators.assembly import Assembled
@@ -36,7 +36,7 @@ class Form:
     Once a system has assembled it, its matrix stands in `assembled`, and multiplies faster.
     """
 
-    layout: Layout
+    dof_map: DofMap
     quantity: Quantity
     coefficient: Array
     test: Numbering
@@ -49,32 +49,32 @@ class Form:
         return replace(self, test=test, trial=trial or self.trial)
 
     def _part(self, cells: IntArray, test: Block, trial: Block) -> Part:
-        kind = CurvedPart if self.layout.simplices.is_curved[cells[0]] else Part
-        return kind(self.layout.simplices, self.quantity, self.coefficient, cells, test, trial)
+        kind = CurvedPart if self.dof_map.simplices.is_curved[cells[0]] else Part
+        return kind(self.dof_map.simplices, self.quantity, self.coefficient, cells, test, trial)
 
     @cached_property
     def parts(self) -> list[Part]:
-        blocks = zip(self.layout.groups, self.layout.blocks(self.test), self.layout.blocks(self.trial), strict=True)
+        blocks = zip(self.dof_map.groups, self.dof_map.blocks(self.test), self.dof_map.blocks(self.trial), strict=True)
         return [self._part(*each) for each in blocks if all(self._matters(block) for block in each[1:])]
 
     def _matters(self, block: Block) -> bool:
         """Whether any of the block's functions has this quantity."""
-        is_gradient = basis(self.layout.simplices.dimension, block.level).is_gradient[block.functions]
+        is_gradient = basis(self.dof_map.simplices.dimension, block.level).is_gradient[block.functions]
         return bool({"value": is_gradient | True, "curl": ~is_gradient, "potential": is_gradient}[self.quantity].any())
 
     @cached_property
     def is_complex(self) -> bool:
-        stretched = self.layout.simplices.displacement is not None
+        stretched = self.dof_map.simplices.displacement is not None
         return stretched or np.iscomplexobj(self.coefficient)
 
     def __matmul__(self, vectors: Array) -> Array:
         if self.assembled and vectors.shape[1]:
-            return self.layout.team.sum(self.assembled[0] @ vectors)
+            return self.dof_map.communicator.sum(self.assembled[0] @ vectors)
         source = padded(vectors)
         total = np.zeros((self.test.size, vectors.shape[1]), complex if self.is_complex else source.dtype)
         for part in self.parts if vectors.shape[1] else ():
             total += product(part.test.scatter, part.apply(source).reshape(-1, vectors.shape[1]))
-        return self.layout.team.sum(total)
+        return self.dof_map.communicator.sum(total)
 
     def grams(self, vectors: Array, scale: Array, size: RealArray) -> tuple[Array, Array]:
         """xᵀ A y with each cell's part times its `scale`, and xᴴ A y with each times its `size`, for all columns."""
@@ -84,16 +84,16 @@ class Form:
             local, images = source[part.test.unknowns], part.apply(source).reshape(-1, count)
             grams[0] += (local * scale[part.cells, None, None]).reshape(-1, count).T @ images
             grams[1] += (local.conj() * size[part.cells, None, None]).reshape(-1, count).T @ images
-        bilinear, hermitian = self.layout.team.sum(grams)
+        bilinear, hermitian = self.dof_map.communicator.sum(grams)
         return real_if_possible(bilinear), real_if_possible(hermitian)
 
     def cell_products(self, vectors: Array) -> Array:
         """(simplices, columns, columns): each cell's share of vectorsᵀ A vectors."""
         source, count = padded(vectors), vectors.shape[1]
-        shares = np.zeros((len(self.layout.orders), count, count), complex if self.is_complex else source.dtype)
+        shares = np.zeros((len(self.dof_map.orders), count, count), complex if self.is_complex else source.dtype)
         for part in self.parts:
             shares[part.cells] = source[part.test.unknowns].transpose(0, 2, 1) @ part.apply(source)
-        return self.layout.team.sum(shares)
+        return self.dof_map.communicator.sum(shares)
 
     def cell_energies(self, vectors: Array) -> RealArray:
         """(simplices, columns): each cell's share of |xᴴ A x| for every column x."""
@@ -102,8 +102,8 @@ class Form:
     def cell_squares(self, vectors: Array, *, conjugate: bool = False) -> Array:
         """(simplices, columns): each cell's share of xᵀ A x for every column x."""
         source = padded(vectors)
-        shares = np.zeros((len(self.layout.orders), vectors.shape[1]), complex if self.is_complex else source.dtype)
+        shares = np.zeros((len(self.dof_map.orders), vectors.shape[1]), complex if self.is_complex else source.dtype)
         for part in self.parts:
             local = source[part.test.unknowns]
             shares[part.cells] = np.einsum("cir,cir->cr", local.conj() if conjugate else local, part.apply(source))
-        return self.layout.team.sum(shares)
+        return self.dof_map.communicator.sum(shares)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem.elements.layout import Numbering
+from fem.elements.dof_map import Numbering
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
-from mesh_tools.arrays import BoolArray, ComplexArray
+from mesh_tools.core.arrays import BoolArray, ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +21,9 @@ class Losses:
         """Without whatever touches the vertices `outside`."""
         forms = []
         for term in maxwell.terms:
-            layout, loss = term.form.layout, (term.weight(wavenumber) * term.form.coefficient).imag
-            if (lossy := loss.any(axis=(1, 2)) & ~outside[layout.simplices.cells].any(axis=1)).any():
-                forms.append(replace(term.form, layout=replace(layout, owns=layout.owns & lossy), coefficient=loss))
+            dof_map, loss = term.form.dof_map, (term.weight(wavenumber) * term.form.coefficient).imag
+            if (lossy := loss.any(axis=(1, 2)) & ~outside[dof_map.simplices.cells].any(axis=1)).any():
+                forms.append(replace(term.form, dof_map=replace(dof_map, owns=dof_map.owns & lossy), coefficient=loss))
         return Losses(tuple(forms))
 
     def apply(self, field: ComplexArray, test: Numbering) -> ComplexArray:

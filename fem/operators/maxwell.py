@@ -8,16 +8,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from fem.constants import ETA0
+from fem.elements.dof_map import DofMap, Numbering, map_dofs
 from fem.elements.geometry import Simplices
-from fem.elements.layout import Layout, Numbering, lay_out
 from fem.elements.space import Space
 from fem.meshing.domain import Domain, Medium, Wall
 from fem.operators.form import Form, real_if_possible
 from fem.operators.system import System
 from fem.operators.walls import LOSSY_KINDS, is_metal, relative_admittance, wall_weight
-from fem.parallel import Team
-from mesh_tools.arrays import Array, BoolArray, IntArray
-from mesh_tools.topology import find_rows
+from fem.parallel import Communicator
+from mesh_tools.core.arrays import Array, BoolArray, IntArray
+from mesh_tools.core.topology import find_rows
 
 MILD_LOSS = 0.03  # the loss tangent up to which the operator's real part is a good preconditioner
 
@@ -36,7 +36,7 @@ class Term:
 class Faces:
     """Marked triangles: their layout, and the cell beside each."""
 
-    layout: Layout
+    dof_map: DofMap
     cells: IntArray
 
 
@@ -51,14 +51,14 @@ class Maxwell:
         second_kind: bool = False,
         split: bool = True,
         owns: BoolArray | None = None,
-        team: Team | None = None,
+        communicator: Communicator | None = None,
     ) -> None:
         self.domain = domain
         displacement = domain.stretch(domain.mesh.points) if domain.stretch else None
         simplices = Simplices.of(domain.mesh, displacement)
-        simplices = replace(simplices, singular_points=domain.singular_points, crowding=domain.crowding)
+        simplices = replace(simplices, singular_points=domain.singular_points, mapping_strength=domain.mapping_strength)
         simplices = replace(simplices, copies=2 ** len(domain.planes))
-        self.layout = lay_out(simplices, domain.mesh.topology.ascending, orders, owns, team)
+        self.dof_map = map_dofs(simplices, domain.mesh.topology.ascending, orders, owns, communicator)
         self._second_kind, self._split = second_kind, split
 
     def with_parities(self, parities: Sequence[int]) -> "Maxwell":
@@ -74,18 +74,18 @@ class Maxwell:
     @cached_property
     def space(self) -> Space:
         domain = self.domain
-        fixed, lossy = (self.faces(self.wall_tags(kinds)).layout.touched() for kinds in (("pec",), LOSSY_KINDS))
-        metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).layout.touched()
-        guides = sum(self.faces(domain.ports[port]).layout.touched().astype(int) for port in domain.wave_ports)
+        fixed, lossy = (self.faces(self.wall_tags(kinds)).dof_map.touched() for kinds in (("pec",), LOSSY_KINDS))
+        metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).dof_map.touched()
+        guides = sum(self.faces(domain.ports[port]).dof_map.touched().astype(int) for port in domain.wave_ports)
         fixed = fixed | (guides > 1)
-        return Space(self.layout, fixed, lossy & ~fixed, metal | fixed, self._second_kind, self._split)
+        return Space(self.dof_map, fixed, lossy & ~fixed, metal | fixed, self._second_kind, self._split)
 
     def wall_tags(self, kinds: Iterable[str]) -> list[int]:
         return [tag for tag, wall in self.domain.walls.items() if wall.kind in kinds]
 
     @cached_property
     def _triangle_sides(self) -> tuple[IntArray, IntArray]:
-        topology, triangles = self.layout.slots.topology, self.domain.mesh.triangles
+        topology, triangles = self.dof_map.slots.topology, self.domain.mesh.triangles
         marked = np.zeros(len(self.domain.mesh.points), dtype=bool)
         marked[triangles] = True
         near = np.flatnonzero(marked[topology.faces].all(axis=1))
@@ -96,7 +96,7 @@ class Maxwell:
     def faces(self, tags: Iterable[int], *, replicated: bool = False) -> Faces:
         chosen = np.isin(self.domain.mesh.triangle_tags, list(tags))
         cells, sides = (part[chosen] for part in self._triangle_sides)
-        return Faces(self.layout.facets(cells, sides, replicated=replicated), cells)
+        return Faces(self.dof_map.facets(cells, sides, replicated=replicated), cells)
 
     def by_cell(self, value: Callable[[Medium], Array | float]) -> Array:
         """A property of each cell's medium."""
@@ -134,14 +134,14 @@ class Maxwell:
         mass = self.permittivity / phase
         mass, phase = (mass.real, phase) if abs(mass.imag).max() < 1e-14 else (self.permittivity, 1.0)
         terms = [
-            Term(Form(self.layout, "curl", self.reluctivity, unknowns, unknowns), lambda k: 1.0),
-            Term(Form(self.layout, "value", mass, unknowns, unknowns), lambda k: -phase * k**2),
+            Term(Form(self.dof_map, "curl", self.reluctivity, unknowns, unknowns), lambda k: 1.0),
+            Term(Form(self.dof_map, "value", mass, unknowns, unknowns), lambda k: -phase * k**2),
         ]
         if self.conductivity.any():
             currents = self.conductivity[:, None, None] * np.eye(3)
-            terms.append(Term(Form(self.layout, "value", currents, unknowns, unknowns), lambda k: 1j * k))
+            terms.append(Term(Form(self.dof_map, "value", currents, unknowns, unknowns), lambda k: 1j * k))
         for wall, faces, scale in self.lossy_walls:
-            form = Form(faces.layout, "value", scale[:, None, None] * np.eye(3), unknowns, unknowns)
+            form = Form(faces.dof_map, "value", scale[:, None, None] * np.eye(3), unknowns, unknowns)
             terms.append(Term(form, partial(wall_weight, wall)))
         return terms
 
@@ -155,7 +155,7 @@ class Maxwell:
     @cached_property
     def mode_density(self) -> float:
         """There are about this many resonances below k, times k³ (Weyl's law)."""
-        volumes = abs(np.linalg.det(self.layout.simplices.central_jacobians)) / 6
+        volumes = abs(np.linalg.det(self.dof_map.simplices.central_jacobians)) / 6
         indices = np.sqrt(abs(np.linalg.det(self.permittivity) / np.linalg.det(self.reluctivity)))
         return float(volumes @ indices) / (3 * np.pi**2)
 

@@ -7,14 +7,14 @@ charge, and leaves only the error of the dipole's energy beyond the wall.
 
 import numpy as np
 
-from fem.elements.layout import Layout, Numbering
-from mesh_tools.arrays import Array, RealArray
+from fem.elements.dof_map import DofMap, Numbering
+from mesh_tools.core.arrays import Array, RealArray
 
 EXTRA_DEGREE = 12  # a face may reach four times as far from the charge at one end as at the other
 
 
 def escaping_flux(
-    faces: Layout, test: Numbering, permittivity: RealArray, centre: RealArray, displacement: Array | None
+    faces: DofMap, test: Numbering, permittivity: RealArray, centre: RealArray, displacement: Array | None
 ) -> RealArray:
     """(test.size, 1): the b for which the energy beyond the faces is (bᵀx)². `displacement` moves their vertices."""
     simplices, total = faces.simplices, np.zeros((test.size + 1, 1))
@@ -31,5 +31,5 @@ def escaping_flux(
         fluxes = permittivity[cells, None] * solid_angles
         total[:-1] += block.scatter @ (fluxes @ values[:, 0, block.functions]).reshape(-1, 1)
         total[-1] += (fluxes / distances).sum()
-    total = faces.team.sum(total)
+    total = faces.communicator.sum(total)
     return total[:-1] / np.sqrt(total[-1])

@@ -10,13 +10,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from fem.elements.basis import Quantity, basis
+from fem.elements.dof_map import Block
 from fem.elements.geometry import Simplices, metric_entries
-from fem.elements.layout import Block
 from fem.elements.polynomials import orthonormal
 from fem.elements.reference import Reference, reference_matrices
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import Array, IntArray, RealArray
-from mesh_tools.lagrange import shape_gradients
+from mesh_tools.core.arrays import Array, IntArray, RealArray
+from mesh_tools.core.lagrange import shape_gradients
 
 STORED_UP_TO = 1_000_000  # entries of a curved group's matrices; more are applied by quadrature instead
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from fem.elements.layout import Layout, Numbering
+from fem.elements.dof_map import DofMap, Numbering
 from fem.elements.space import Space
 from fem.operators.form import Form
 from fem.operators.parts import Part
 from fem.threads import chunks, in_threads
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.core.arrays import Array, RealArray
 
 if TYPE_CHECKING:
-    from fem.operators.assembly import Pattern, Triangle
+    from fem.operators.assembly import Sparsity, Triangle
 
 COMPILED_FROM = 3_000_000  # entries of element matrices; fewer do not repay loading the compiled loops
 COMPILED_CELLS = 500  # the mesh optimiser has loaded them already for so many, unless the mesh is a file's
@@ -41,8 +41,8 @@ class System:
     space: Space | None = None
 
     @property
-    def layout(self) -> Layout:
-        return self.terms[0][1].layout
+    def dof_map(self) -> DofMap:
+        return self.terms[0][1].dof_map
 
     @property
     def numbering(self) -> Numbering:
@@ -87,9 +87,9 @@ class System:
 
     @property
     def _is_large(self) -> bool:
-        size = sum(block.unknowns.size * len(block.functions) for block in self.layout.blocks(self.numbering))
-        size *= (copies := self.layout.simplices.copies)
-        return size > COMPILED_FROM or (size > 0 and copies * len(self.layout.orders) > COMPILED_CELLS)
+        size = sum(block.unknowns.size * len(block.functions) for block in self.dof_map.blocks(self.numbering))
+        size *= (copies := self.dof_map.simplices.copies)
+        return size > COMPILED_FROM or (size > 0 and copies * len(self.dof_map.orders) > COMPILED_CELLS)
 
     def lower(self) -> sparse.csc_array:
         """The lower triangle of the sum over this rank's cells, with sorted indices."""
@@ -110,11 +110,11 @@ class System:
         return pattern.sum(terms, scale, dtype), scale
 
     @cached_property
-    def _assembled(self) -> tuple["Pattern", list[tuple[complex, "Triangle"]]]:
-        from fem.operators.assembly import Pattern
+    def _assembled(self) -> tuple["Sparsity", list[tuple[complex, "Triangle"]]]:
+        from fem.operators.assembly import Sparsity
 
         known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
-        pattern = next(known, None) or Pattern(self.layout, self.numbering)
+        pattern = next(known, None) or Sparsity(self.dof_map, self.numbering)
         terms: list[tuple[complex, Triangle]] = []
         for weight, form in self.terms:
             form.assembled[:] = form.assembled or [pattern.assemble(form)]

@@ -3,15 +3,15 @@
 import numpy as np
 
 from fem.ordering.graph import Graph
-from fem.ordering.relaxation import Layout
-from mesh_tools.arrays import IntArray
-from mesh_tools.compiling import kernel
+from fem.ordering.relaxation import NodeOrder
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.compiling import kernel
 
 # Temperatures, in bandwidths.
 _HOT, _COLD = 0.06, 0.004
 
 
-def anneal(graph: Graph, start: Layout, sweeps: int, seed: int) -> Layout:
+def anneal(graph: Graph, start: NodeOrder, sweeps: int, seed: int) -> NodeOrder:
     """A layout no wider than `start`, for a graph whose weights are all 1.
 
     The energy is the length by which edges overshoot a band one narrower than the best so far.
@@ -24,7 +24,7 @@ def anneal(graph: Graph, start: Layout, sweeps: int, seed: int) -> Layout:
         places[nodes] = np.arange(len(nodes))
     best = places.copy()
     width = _anneal(graph.pointers, graph.neighbours, graph.sides, occupants, places, best, start.width, sweeps, seed)
-    return Layout(int(width), np.argsort(best, kind="stable").astype(np.int32))
+    return NodeOrder(int(width), np.argsort(best, kind="stable").astype(np.int32))
 
 
 @kernel

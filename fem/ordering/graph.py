@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.ordering.pattern import Pattern, as_indices, inverse
-from mesh_tools.arrays import IntArray
-from mesh_tools.compiling import kernel
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.compiling import kernel
 
 # What a sweep spends on a node, in units of what it spends on an edge.
 _NODE_COST = 8

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem.ordering.graph import Graph
 from fem.ordering.pattern import as_indices
-from mesh_tools.arrays import IntArray
-from mesh_tools.compiling import kernel
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.compiling import kernel
 
 
 def level_structure(graph: Graph, roots: IntArray) -> tuple[IntArray, IntArray]:

@@ -12,9 +12,9 @@ import numpy as np
 import psutil
 from scipy import sparse
 
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.text import decode
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.text import decode
 
 MOST_ROWS = 20_000_000
 MOST_ENTRIES = 500_000_000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mesh_tools.arrays import IntArray
-from mesh_tools.compiling import kernel
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.compiling import kernel
 
 
 @dataclass(frozen=True, eq=False)

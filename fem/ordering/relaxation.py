@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.ordering.graph import Graph
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.compiling import kernel
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.compiling import kernel
 
 
-class Layout(NamedTuple):
+class NodeOrder(NamedTuple):
     """An order of a graph's nodes, and its bandwidth in unknowns."""
 
     width: int
@@ -36,7 +36,7 @@ class Schedule:
     noise: float = 0.0
 
 
-def relax(graph: Graph, order: IntArray, sweeps: int, schedule: Schedule, seed: int = 0) -> Layout:
+def relax(graph: Graph, order: IntArray, sweeps: int, schedule: Schedule, seed: int = 0) -> NodeOrder:
     """The narrowest of `order` and the orders that `sweeps` sweeps pass through."""
     size, best = graph.size, order.astype(np.int32)
     width = _relax(
@@ -53,10 +53,10 @@ def relax(graph: Graph, order: IntArray, sweeps: int, schedule: Schedule, seed: 
         (*schedule.reach, schedule.gain, schedule.momentum, schedule.noise),
         seed,
     )
-    return Layout(int(width), best)
+    return NodeOrder(int(width), best)
 
 
-def measure(graph: Graph, order: IntArray) -> Layout:
+def measure(graph: Graph, order: IntArray) -> NodeOrder:
     """`order` with its bandwidth."""
     return relax(graph, order, 0, Schedule((1.0, 1.0), 0.0, 0.0))
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from mesh_tools.arrays import IntArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

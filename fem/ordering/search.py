@@ -9,11 +9,11 @@ import numba
 
 from fem.ordering.annealing import anneal
 from fem.ordering.graph import Graph
-from fem.ordering.relaxation import Layout, Schedule, measure, relax
-from mesh_tools.arrays import IntArray
+from fem.ordering.relaxation import NodeOrder, Schedule, measure, relax
+from mesh_tools.core.arrays import IntArray
 
 # From a layout, a number of sweeps and a seed to a layout that is no wider.
-Move = Callable[[Layout, int, int], Layout]
+Move = Callable[[NodeOrder, int, int], NodeOrder]
 
 _TRIAL = Schedule(reach=(0.5, 0.95), gain=0.55, momentum=0.6)
 _FINISH = Schedule(reach=(0.75, 0.98), gain=0.5, momentum=0.7)
@@ -26,7 +26,7 @@ _ANNEALING_COST = 5
 _LEAST_WORK_FOR_THREADS = 5_000_000
 
 
-def quick_search(graph: Graph, starts: Iterable[IntArray], sweeps: int, good_enough: int) -> Layout:
+def quick_search(graph: Graph, starts: Iterable[IntArray], sweeps: int, good_enough: int) -> NodeOrder:
     """Relaxes a few starts briefly, and spends the rest of the sweeps on the narrowest."""
     count = min(max(sweeps // 50, 1), 6)
     field = sorted((measure(graph, order) for order in islice(starts, count + 2)), key=_width)[:count]
@@ -38,13 +38,15 @@ def quick_search(graph: Graph, starts: Iterable[IntArray], sweeps: int, good_eno
     return relax(graph, field[0].order, sweeps - count * trial, _FINISH)
 
 
-def long_search(graph: Graph, starts: Iterable[IntArray], champion: Layout, sweeps: int, good_enough: int) -> Layout:
+def long_search(
+    graph: Graph, starts: Iterable[IntArray], champion: NodeOrder, sweeps: int, good_enough: int
+) -> NodeOrder:
     """A knock-out: each round gives fewer orders more sweeps. The result is never wider than `champion`."""
     field = [measure(graph, order) for order in islice(starts, min(max(sweeps // 1000, 3), 48))]
     small = graph.size <= _MOST_NODES_TO_ANNEAL and graph.weights.max() == 1
 
-    def annealing(layout: Layout, length: int, seed: int) -> Layout:
-        return anneal(graph, layout, length // _ANNEALING_COST, seed)
+    def annealing(node_order: NodeOrder, length: int, seed: int) -> NodeOrder:
+        return anneal(graph, node_order, length // _ANNEALING_COST, seed)
 
     # Each round's move, its number of entrants and its share of the sweeps.
     rounds = [(_relaxing(graph, _TRIAL), len(field), 0.1), (_relaxing(graph, _MELT), max(len(field) // 2, 2), 0.25)]
@@ -63,10 +65,10 @@ def long_search(graph: Graph, starts: Iterable[IntArray], champion: Layout, swee
 
 
 def _relaxing(graph: Graph, schedule: Schedule) -> Move:
-    return lambda layout, sweeps, seed: relax(graph, layout.order, sweeps, schedule, seed)
+    return lambda node_order, sweeps, seed: relax(graph, node_order.order, sweeps, schedule, seed)
 
 
-def _round(graph: Graph, field: Sequence[Layout], sweeps: int, move: Move, number: int = 0) -> list[Layout]:
+def _round(graph: Graph, field: Sequence[NodeOrder], sweeps: int, move: Move, number: int = 0) -> list[NodeOrder]:
     """Every layout after its move, the narrowest first. The result does not depend on the number of threads."""
     arguments = (field, [sweeps] * len(field), range(1000 * number + 1, 1000 * (number + 1)))
     threads = min(len(field), _threads())
@@ -82,5 +84,5 @@ def _threads() -> int:
     return min(cores, max(int(asked), 1)) if asked.isdecimal() else cores
 
 
-def _width(layout: Layout) -> int:
-    return layout.width
+def _width(node_order: NodeOrder) -> int:
+    return node_order.width

@@ -15,7 +15,7 @@ from fem.ordering.levels import first_orders, lower_bound
 from fem.ordering.pattern import Pattern, as_indices, inverse
 from fem.ordering.relaxation import measure
 from fem.ordering.search import long_search, quick_search
-from mesh_tools.arrays import IntArray
+from mesh_tools.core.arrays import IntArray
 
 # A smaller pattern is cheap as it is, and gains a place or two if its twins may part.
 _LEAST_ENTRIES_TO_COMPRESS = 50_000
@@ -55,9 +55,9 @@ def load_kernels(*, search: bool, thorough: bool) -> None:
     pattern.fingerprints()
     if search:
         graph = quotient(pattern, order)
-        layout = measure(graph, next(first_orders(graph)))
+        node_order = measure(graph, next(first_orders(graph)))
         if thorough:
-            anneal(graph, layout, sweeps=0, seed=0)
+            anneal(graph, node_order, sweeps=0, seed=0)
 
 
 def candidates(pattern: Pattern, before: int, *, search: bool, thorough: bool) -> Iterator[tuple[IntArray, IntArray]]:

@@ -5,9 +5,9 @@ from fem.results.eigenmodes import Eigenmodes, Mode
 from fem.results.farfield import Farfield
 from fem.results.line import LineModes
 from fem.results.result import Result
-from fem.results.run import Field, Pass, Run, SolverReport
 from fem.results.scattering import Scattering
 from fem.results.sweep import Sweep
+from fem.studies.run import Field, Pass, Run, SolverReport
 
 __all__ = [
     "Capacitance",

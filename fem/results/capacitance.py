@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fem.results.result import Result
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

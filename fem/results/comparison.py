@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fem.formatting import format_frequency
 from fem.results.correlation import Likeness, likeness
 from fem.results.curves import Columns, Curve, parse_columns
 from fem.results.headings import Entry
@@ -17,10 +18,9 @@ from fem.results.pairing import Pair, pair_columns, pair_with_network, typed_ent
 from fem.results.result import FilePath
 from fem.results.tables import Table, entry_name
 from fem.results.touchstone_reading import parse_network
-from fem.results.units import format_frequency
-from mesh_tools.arrays import Array, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.text import read_text
+from mesh_tools.core.arrays import Array, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.text import read_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

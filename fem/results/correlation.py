@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.core.arrays import Array, RealArray
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.results.headings import abscissa, counts_rows, meaning, plain
-from mesh_tools.arrays import RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.core.errors import InputError
 
 _SEPARATORS = (";", "\t", "|", " ", ",")  # The comma is last, as it may be a decimal mark beside any other.
 _COMMENTS = ("#", "!", "%", "//")

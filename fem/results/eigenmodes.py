@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fem.results.result import NO_FIELDS, Result
-from fem.results.run import Field
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.errors import InputError
+from fem.studies.run import Field
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.core.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.constants import ETA0
+from fem.formatting import decibels
 from fem.results.result import FilePath, Result
-from fem.results.run import Field
-from fem.results.units import decibels
-from mesh_tools.arrays import Array, ComplexArray, RealArray
+from fem.studies.run import Field
+from mesh_tools.core.arrays import Array, ComplexArray, RealArray
 
 _LINEAR_ABOVE = 40.0  # dB of axial ratio
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from mesh_tools.atomic import synchronise
-from mesh_tools.errors import InputError
+from mesh_tools.core.atomic import synchronise
+from mesh_tools.core.errors import InputError
 
 _LIST = ".tetwave-files"  # The names that the last run wrote: only these are ever removed.
 _DRAFT = ".tetwave-draft-"

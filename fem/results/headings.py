@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fem.results.units import decibels
-from mesh_tools.arrays import Array, RealArray
+from fem.formatting import decibels
+from mesh_tools.core.arrays import Array, RealArray
 
 Form: TypeAlias = Literal["other", "radians", "degrees", "loss", "dB", "VSWR", "real", "imaginary", "magnitude"]
 Entry: TypeAlias = tuple[int, int]  # row and column, from 0

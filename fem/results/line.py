@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.constants import C0
 from fem.results.result import Result
-from mesh_tools.arrays import ComplexArray, RealArray
+from mesh_tools.core.arrays import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

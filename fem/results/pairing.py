@@ -10,8 +10,8 @@ import numpy as np
 from fem.results.curves import Columns, Curve
 from fem.results.headings import PHASES, SIZES, Entry, Form, in_form, magnitude, meaning, plain, settled
 from fem.results.tables import entry_name
-from mesh_tools.arrays import Array
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import Array
+from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from skrf import Network

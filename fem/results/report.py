@@ -16,7 +16,7 @@ from fem.results.sampling import MOST_DRAWN, sample_fields
 from fem.results.tables import Table, format_error, summary, tabulate, verdict
 from fem.results.vtu import write_vtu
 from fem.results.workers import Workers
-from mesh_tools.atomic import write_text
+from mesh_tools.core.atomic import write_text
 
 if TYPE_CHECKING:
     from fem.model import Model

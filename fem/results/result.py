@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
-from fem.results.run import Field, Run
-from mesh_tools.errors import InputError
+from fem.studies.run import Field, Run
+from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,7 @@ class Result:
     def write_json(self, path: FilePath) -> None:
         """Writes what `fem.load_result` reads: everything but the mesh and the fields."""
         from fem.results.storage import to_json
-        from mesh_tools.atomic import write_text
+        from mesh_tools.core.atomic import write_text
 
         write_text(path, to_json([self]))
 

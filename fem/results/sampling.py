@@ -8,8 +8,8 @@ from math import comb
 import numpy as np
 
 from fem.results import Eigenmodes, Result
-from mesh_tools.arrays import ComplexArray, IntArray, RealArray
-from mesh_tools.lagrange import lattice
+from mesh_tools.core.arrays import ComplexArray, IntArray, RealArray
+from mesh_tools.core.lagrange import lattice
 
 _MOST_VALUES = 500_000  # Points times fields. One field at the cells' corners is written whatever its size.
 _FEWEST_VALUES = 80_000

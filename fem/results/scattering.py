@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from fem.results.result import FilePath, Result
-from fem.results.run import Field
-from mesh_tools.arrays import ComplexArray, RealArray
+from fem.studies.run import Field
+from mesh_tools.core.arrays import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fem.formatting import decibels
 from fem.results import Farfield, Scattering
 from fem.results.result import FilePath
-from fem.results.units import decibels
-from mesh_tools.arrays import Array
-from mesh_tools.atomic import write_text
+from mesh_tools.core.arrays import Array
+from mesh_tools.core.atomic import write_text
 
 
 def write_csv(path: FilePath, result: Farfield | Scattering) -> None:

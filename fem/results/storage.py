@@ -12,7 +12,7 @@ import numpy as np
 from fem import __version__
 from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Pass, Result, Run, Scattering, SolverReport, Sweep
 from fem.results.result import FilePath
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 FORMAT = 1
 _UNBOUNDED = sys.float_info.max  # Stands for an infinite error, as null means "not estimated".
@@ -85,7 +85,7 @@ def to_json(results: Sequence[Result], *, complete: bool = True) -> str:
 
 def load_result(path: FilePath) -> dict[str, Any]:
     """The results in a result.json, or in its folder, by the study's name. They hold no mesh and no fields."""
-    from mesh_tools.text import read_text
+    from mesh_tools.core.text import read_text
 
     file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
     text = read_text(file, limit=4 * 10**9)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fem.formatting import decibels, format_frequency
 from fem.results.result import FilePath, Result
-from fem.results.run import Field
-from fem.results.units import decibels, format_frequency
-from mesh_tools.arrays import ComplexArray, RealArray
+from fem.studies.run import Field
+from mesh_tools.core.arrays import ComplexArray, RealArray
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

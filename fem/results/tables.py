@@ -7,9 +7,9 @@ from html import escape
 
 import numpy as np
 
+from fem.formatting import capacitance_unit, decibels, format_frequency, frequency_unit, printable
 from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Result, Run, Scattering, Sweep
-from fem.results.units import capacitance_unit, decibels, format_frequency, frequency_unit, printable
-from mesh_tools.arrays import IntArray
+from mesh_tools.core.arrays import IntArray
 
 MOST_ROWS = 31
 _MOST_ENTRIES = 4

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fem import __version__
+from fem.formatting import printable
 from fem.results.result import FilePath
 from fem.results.sweep import Sweep
-from fem.results.units import printable
-from mesh_tools.atomic import write_bytes
-from mesh_tools.errors import InputError
+from mesh_tools.core.atomic import write_bytes
+from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mesh_tools.arrays import Array, ComplexArray, RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import Array, ComplexArray, RealArray
+from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -7,9 +7,9 @@ import numpy as np
 
 from fem.results.result import FilePath
 from fem.results.sampling import Samples
-from mesh_tools.arrays import Array
-from mesh_tools.atomic import write_bytes
-from mesh_tools.geometry import signed_volumes
+from mesh_tools.core.arrays import Array
+from mesh_tools.core.atomic import write_bytes
+from mesh_tools.core.geometry import signed_volumes
 
 _BLOCK = 2**20  # bytes
 _TETRAHEDRON = 10

@@ -4,11 +4,11 @@ import logging
 from contextlib import suppress
 
 from fem.operators.system import System
-from fem.parallel import team
-from fem.results.run import SolverReport
+from fem.parallel import communicator
 from fem.solvers.backend import Backend, Inverse, TooLargeError
 from fem.solvers.memory import LEAST_FILL, VECTORS, fits, solver_memory
 from fem.solvers.selection import choose_backend
+from fem.studies.run import SolverReport
 
 ITERATED_NORMS_FROM = 10_000  # unknowns
 _logger = logging.getLogger("tetwave")
@@ -16,7 +16,7 @@ _logger = logging.getLogger("tetwave")
 
 def suited_backend(unknowns: int, is_complex: bool) -> str:
     """The name of the back end that `auto` takes for a system. All ranks must ask together."""
-    family = "petsc-" if team().size > 1 else ""
+    family = "petsc-" if communicator().size > 1 else ""
     needed = VECTORS * unknowns + (1 if family else LEAST_FILL) * solver_memory(family + "direct", unknowns, is_complex)
     return family + ("direct" if fits(needed) else "krylov")
 
@@ -72,9 +72,9 @@ class AutomaticBackend:
         return self._current().invert(system, accuracy)
 
     def _invert_norm(self, system: System, accuracy: float) -> Inverse:
-        # Conjugate gradients cost in proportion to the size, but need many steps on thin layers' rotational functions.
-        has_layers = system.layout.simplices.singular_points > 0 and system.terms[0][1].quantity == "curl"
-        if has_layers or system.size < ITERATED_NORMS_FROM:
+        # Conjugate gradients cost in proportion to the size, but need many steps on thin levels' rotational functions.
+        is_graded = system.dof_map.simplices.singular_points > 0 and system.terms[0][1].quantity == "curl"
+        if is_graded or system.size < ITERATED_NORMS_FROM:
             with suppress(TooLargeError):
                 return self._current().invert(system, accuracy)
         from fem.solvers.krylov.norms import invert_norm

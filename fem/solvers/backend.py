@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from fem.operators.system import System
-from fem.results.run import SolverReport
+from fem.studies.run import SolverReport
 from fem.threads import one_thread_each
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -6,17 +6,17 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
-from fem.elements.layout import Numbering
+from fem.elements.dof_map import Numbering
 from fem.operators.system import System
 from fem.ordering import Ordering, reorder
-from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
 from fem.solvers.columns import Operator, ScaledInverse
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import require_memory
 from fem.solvers.residuals import checked
+from fem.studies.run import SolverReport
 from fem.threads import blas
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 CURE = 'A band suits long, thin models. Set solver.backend = "auto".'
 ORDERING_BYTES = 4000  # per unknown, to assemble and order the matrix
@@ -88,7 +88,7 @@ class BandedBackend:
 
 def pattern(system: System) -> sparse.csr_array:
     """Which unknowns share a cell. It needs no integrals, so a band that is too wide is refused early."""
-    blocks = system.layout.blocks(system.numbering)
+    blocks = system.dof_map.blocks(system.numbering)
     unknowns = np.concatenate([block.unknowns.ravel() for block in blocks])
     widths = np.concatenate([np.full(len(block.unknowns), block.unknowns.shape[1]) for block in blocks])
     cells, used = np.arange(len(widths), dtype=np.int32).repeat(widths), unknowns >= 0

@@ -7,23 +7,23 @@ import numpy as np
 
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import Backend
-from fem.solvers.reduced import Greedy, respond_in_band
-from fem.solvers.reduced_model import Band, Feed, Response
+from fem.solvers.projection import Band, Excitation, Response
+from fem.solvers.reduced_order import ReducedOrderModel, respond_in_band
 from fem.solvers.subspace import real_directions
-from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.core.arrays import IntArray, RealArray
 
 BAND_RATIO = 12.0  # of an open model's frequencies that one factorisation serves
-FEW_MODES = 15.0  # k times the deepest layer's complex depth, below which one band reaches DC
+FEW_MODES = 15.0  # k times the deepest PML's complex depth, below which one band reaches DC
 
 
-def _at(feeds: Sequence[Feed], frequencies: IntArray | slice) -> list[Feed]:
-    return [feed.at(frequencies) for feed in feeds]
+def _at(excitations: Sequence[Excitation], frequencies: IntArray | slice) -> list[Excitation]:
+    return [excitation.at(frequencies) for excitation in excitations]
 
 
 def _bands(maxwell: Maxwell, wavenumbers: RealArray) -> list[IntArray]:
-    """A layer's modes crowd toward DC, so that a factorisation serves only a ratio of frequencies."""
+    """A PML's modes crowd toward DC, so that a factorisation serves only a ratio of frequencies."""
     stretch, bands, left = maxwell.domain.stretch, [], np.arange(len(wavenumbers))
-    depth = max(abs(layer.complex_depths[-1]) for layer in stretch.layers) if stretch else 0.0
+    depth = max(abs(pml.complex_depths[-1]) for pml in stretch.pmls) if stretch else 0.0
     while (top := wavenumbers[left].max()) * depth > FEW_MODES and top > 2 * BAND_RATIO * wavenumbers.min():
         inside = wavenumbers[left] > top / BAND_RATIO
         bands.append(left[inside])
@@ -33,7 +33,7 @@ def _bands(maxwell: Maxwell, wavenumbers: RealArray) -> list[IntArray]:
 
 def respond(
     maxwell: Maxwell,
-    feeds: Sequence[Feed],
+    excitations: Sequence[Excitation],
     wavenumbers: RealArray,
     backend: Backend,
     accuracy: float,
@@ -41,7 +41,9 @@ def respond(
 ) -> Response:
     """The response at every wavenumber, to an absolute `accuracy` in S."""
     bands = _bands(maxwell, wavenumbers)
-    parts = [respond_in_band(maxwell, _at(feeds, b), wavenumbers[b], backend, accuracy, most_steps) for b in bands]
+    parts = [
+        respond_in_band(maxwell, _at(excitations, b), wavenumbers[b], backend, accuracy, most_steps) for b in bands
+    ]
     if len(parts) == 1:
         return parts[0]
     ends, basis = np.cumsum([part.basis.size for part in parts]), parts[0].basis
@@ -60,13 +62,13 @@ def respond(
 
 
 def respond_at_each(
-    maxwell: Maxwell, feeds: Sequence[Feed], wavenumbers: RealArray, backend: Backend, accuracy: float
+    maxwell: Maxwell, excitations: Sequence[Excitation], wavenumbers: RealArray, backend: Backend, accuracy: float
 ) -> Response:
     """The same, with a factorisation and a full solve at every wavenumber. The solutions then form the basis."""
-    greedy, errors = Greedy(maxwell, feeds, wavenumbers, backend), np.zeros(len(wavenumbers))
+    rom, errors = ReducedOrderModel(maxwell, excitations, wavenumbers, backend), np.zeros(len(wavenumbers))
     for index in range(len(wavenumbers)):
         here = slice(index, index + 1)
-        single = respond_in_band(maxwell, _at(feeds, here), wavenumbers[here], backend, accuracy / 10)
-        greedy.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
+        single = respond_in_band(maxwell, _at(excitations, here), wavenumbers[here], backend, accuracy / 10)
+        rom.add(real_directions(single.basis.expand(single.coefficients[0]), 1e-7))
         errors[index] = single.errors[0]
-    return replace(greedy.solve(np.arange(len(wavenumbers)))[0], errors=errors)
+    return replace(rom.solve(np.arange(len(wavenumbers)))[0], errors=errors)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 Operator = Callable[[Array], Array]
 

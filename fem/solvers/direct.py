@@ -12,12 +12,12 @@ import rslab
 from scipy import sparse
 
 from fem.operators.system import System
-from fem.results.run import SolverReport
 from fem.solvers.backend import Inverse, SolveError
 from fem.solvers.memory import LEAST_FILL, require_memory, solver_memory
 from fem.stopping import stop_if_due
+from fem.studies.run import SolverReport
 from fem.threads import thread_count
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 SINGLE_PRECISION_LIMIT = 1e-4  # the best accuracy for which single precision is tried
 DISSECTION_FROM = 60_000  # unknowns

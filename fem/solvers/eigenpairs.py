@@ -16,8 +16,8 @@ from fem.solvers.backend import ROUGH, Backend, Inverse, ShiftedProblem, SolveEr
 from fem.solvers.reactive_walls import complex_ritz_pairs, impedance_terms, real_ritz_pairs, susceptances
 from fem.solvers.statics import StaticFields
 from fem.solvers.subspace import Subspace, real_directions
-from mesh_tools.arrays import Array, ComplexArray, IntArray, RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import Array, ComplexArray, IntArray, RealArray
+from mesh_tools.core.errors import InputError
 
 MOST_ITERATIONS = 200
 WIDE_GAP = 1.05  # a ratio of eigenvalues that leaves room for a shift between them
@@ -45,7 +45,9 @@ class Eigenpairs:
 def frozen_weights(maxwell: Maxwell, wavenumber: complex) -> tuple[Array, Array]:
     """Each term's weight in K and in M, if A(k) = K − k² M with the losses that `wavenumber` gives."""
     weights = np.array([term.weight(wavenumber) for term in maxwell.terms], dtype=complex)
-    in_mass = np.array([term.form.quantity == "value" and term.form.layout is maxwell.layout for term in maxwell.terms])
+    in_mass = np.array(
+        [term.form.quantity == "value" and term.form.dof_map is maxwell.dof_map for term in maxwell.terms]
+    )
     return weights * ~in_mass, -weights * in_mass / wavenumber**2
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from fem.launch import local_ranks
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.solvers.backend import TooLargeError
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 GIGABYTE = 1e9
 NEGLIGIBLE = 2e7  # bytes that are not worth asking the system about
@@ -86,7 +86,7 @@ def own_available_memory() -> float:
 def available_memory() -> float:
     """The least that any rank can take. All ranks must call this together, and get one answer."""
     free = own_available_memory()
-    return free if team().size == 1 else min(team().communicator.allgather(free))
+    return free if communicator().size == 1 else min(communicator().mpi.allgather(free))
 
 
 def fits(needed: float) -> bool:
@@ -99,7 +99,7 @@ def require_memory(needed: float, unknowns: int, cure: str = CURE) -> None:
         return
     release_freed_memory()
     if needed > (free := available_memory()):
-        each = " on each rank" if team().size > 1 else ""
+        each = " on each rank" if communicator().size > 1 else ""
         raise TooLargeError(
             f"{unknowns:,} unknowns need about {needed / GIGABYTE:.3g} GB more memory{each}, "
             f"and {max(free, 0) / GIGABYTE:.3g} GB is free. {cure}"
@@ -108,7 +108,7 @@ def require_memory(needed: float, unknowns: int, cure: str = CURE) -> None:
 
 def patch_memory(unknowns: int, is_complex: bool) -> float:
     """Bytes on each rank of the multigrid smoother."""
-    return (2000 + 1200 * is_complex) * unknowns / team().size
+    return (2000 + 1200 * is_complex) * unknowns / communicator().size
 
 
 def solver_memory(backend: str, unknowns: int, is_complex: bool, *, double: bool = False) -> float:
@@ -125,7 +125,7 @@ def solver_memory(backend: str, unknowns: int, is_complex: bool, *, double: bool
         shared = 3000 * unknowns + entry * 3 * unknowns ** (5 / 3)
     else:
         shared = (1500 + 250 * number) * unknowns + 7 * number * unknowns ** (4 / 3)
-    return shared / team().size
+    return shared / communicator().size
 
 
 def predicted_memory(unknowns: int, is_complex: bool, backend: str = "direct") -> float:

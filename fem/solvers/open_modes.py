@@ -1,7 +1,7 @@
 """Resonances of an open model, by block Davidson iteration with a shifted inverse.
 
-An absorbing layer has modes of its own. They live in it and move with its depth, while a true resonance does neither;
-so the layers' part of the operator, and its slope against the depth, are projected on the basis too.
+A PML has modes of its own. They live in it and move with its depth, while a true resonance does neither;
+so the PMLs' part of the operator, and its slope against the depth, are projected on the basis too.
 """
 
 import operator
@@ -13,28 +13,28 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.constants import C0
+from fem.formatting import format_frequency
 from fem.meshing.domain import Domain
-from fem.operators.absorber import STEP, layer_terms
 from fem.operators.maxwell import Maxwell, Term
+from fem.operators.pml import STEP, pml_terms
 from fem.operators.system import assemble_like
 from fem.operators.walls import is_metal
-from fem.results.units import format_frequency
 from fem.solvers.backend import ROUGH, Backend, Inverse, each_class
 from fem.solvers.eigenpairs import Eigenpairs
 from fem.solvers.resolvent import new_directions
-from mesh_tools.arrays import BoolArray, ComplexArray, IntArray, RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import BoolArray, ComplexArray, IntArray, RealArray
+from mesh_tools.core.errors import InputError
 
 LEAST_Q = 1.0
 REACH = 3.0  # the ratio of frequencies, either way from `near`, within which modes are sought
-MOST_SENSITIVITY = 0.1  # |d ln k / d ln depth| of a true resonance, however coarse the layer's elements
+MOST_SENSITIVITY = 0.1  # |d ln k / d ln depth| of a true resonance, however coarse the PML's elements
 SPARE = 2  # modes followed beyond those asked for, so that a nearer one can overtake
 CREDIBLE = 0.1  # the relative error below which a pair is taken for a mode
 LEAST_ITERATIONS, ITERATIONS_PER_SHIFT, MOST_ITERATIONS = 3, 8, 48
 
 
 def is_open(domain: Domain) -> bool:
-    """Whether power leaves through a layer, or through a wall that is neither metal nor a pure reactance."""
+    """Whether power leaves through a PML, or through a wall that is neither metal nor a pure reactance."""
     lossy = [w for w in domain.walls.values() if w.kind == "absorbing" or (w.kind == "impedance" and w.impedance.real)]
     return domain.stretch is not None or not all(map(is_metal, lossy))
 
@@ -44,14 +44,14 @@ def _weights(terms: list[Term], wavenumbers: ComplexArray) -> ComplexArray:
 
 
 class _Search:
-    """`projected` holds each term on the basis, then each one's part in the layers, then that in deeper layers."""
+    """`projected` holds each term on the basis, then each one's part in the PMLs, then that in deeper PMLs."""
 
     def __init__(self, maxwell: Maxwell, backend: Backend, near: float) -> None:
         self.maxwell, self.backend, self.near, self.terms = maxwell, backend, near, maxwell.terms
         self.forms = [term.form for term in self.terms]
         if stretch := maxwell.domain.stretch:
             deeper = stretch.scaled(1 + STEP, stated=True)
-            self.forms += [term.form for each in (stretch, deeper) for term in layer_terms(maxwell, each)]
+            self.forms += [term.form for each in (stretch, deeper) for term in pml_terms(maxwell, each)]
         self.basis = np.zeros((maxwell.space.size, 0), complex)
         self.projected = np.zeros((len(self.forms), 0, 0), complex)
         self.inverse: Inverse
@@ -108,7 +108,7 @@ class _Search:
             return sharp
         moved = (_weights(self.terms, wavenumbers) * (energies[2] - energies[1])).sum(axis=0) / STEP
         sensitivity = abs(moved / self.slopes(wavenumbers, energies))
-        # A guide's layer has sharp modes above each cutoff, which move by no more than their damping.
+        # A guide's PML has sharp modes above each cutoff, which move by no more than their damping.
         lives_there = (abs(energies[1, 1]) > 0.5 * abs(energies[0, 1])) & (sensitivity > 0.3 * abs(damping))
         return sharp & (sensitivity < MOST_SENSITIVITY) & ~lives_there
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fem.operators.maxwell import Maxwell
-from mesh_tools.arrays import Array, BoolArray, ComplexArray, RealArray
+from mesh_tools.core.arrays import Array, BoolArray, ComplexArray, RealArray
 
 STATIC = 1e-14  # of a field's terms in k and k², below which its stiffness is rounding
 MOST_DAMPING = 1.0  # Im k over Re k; beyond it a field relaxes rather than rings

@@ -5,7 +5,7 @@ import numpy as np
 from fem.operators.system import System
 from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator
-from mesh_tools.arrays import Array, RealArray
+from mesh_tools.core.arrays import Array, RealArray
 
 SLACK = 3.0  # the residual that is accepted, over the accuracy that was asked for
 LARGEST_RESIDUAL = 0.1  # with more, a study's own corrections may stall, and seem to have converged

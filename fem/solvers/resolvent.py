@@ -10,8 +10,8 @@ import numpy as np
 
 from fem.operators.maxwell import Maxwell
 from fem.solvers.backend import ROUGH, Backend, SolveError
-from fem.solvers.reduced_model import Feed
-from mesh_tools.arrays import ComplexArray
+from fem.solvers.projection import Excitation
+from mesh_tools.core.arrays import ComplexArray
 
 MOST_STEPS = 25
 
@@ -30,15 +30,17 @@ def new_directions(basis: ComplexArray, vectors: ComplexArray) -> ComplexArray:
 class Resolvent:
     """`ports` (size, modes) is B."""
 
-    def __init__(self, maxwell: Maxwell, feeds: Sequence[Feed], wavenumber: float, backend: Backend) -> None:
+    def __init__(
+        self, maxwell: Maxwell, excitations: Sequence[Excitation], wavenumber: float, backend: Backend
+    ) -> None:
         self.wavenumber, self._system = wavenumber, maxwell.system(wavenumber)
         self._inverse = backend.invert(self._system, ROUGH)
         self._basis = self._images = self.ports = np.zeros((maxwell.space.size, 0), complex)
-        for feed in feeds:
-            columns = np.zeros((maxwell.space.size, feed.mix.shape[2]), complex)
-            columns[feed.rows] = feed.loads @ feed.mix[0]
+        for excitation in excitations:
+            columns = np.zeros((maxwell.space.size, excitation.mix.shape[2]), complex)
+            columns[excitation.rows] = excitation.loads @ excitation.mix[0]
             self.ports = np.hstack([self.ports, columns])
-        if feeds:
+        if excitations:
             self._extend(self._inverse.solve(self.ports))
 
     def _extend(self, vectors: ComplexArray) -> int:

@@ -4,11 +4,11 @@ from importlib import import_module
 
 import numpy as np
 
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.solvers.backend import Backend
-from mesh_tools.arrays import BoolArray, IntArray
-from mesh_tools.errors import InputError
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.arrays import BoolArray, IntArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.mesh import Mesh
 
 # Each is imported when it is chosen, so that a small run pays for none but its own.
 _CLASSES = {
@@ -24,12 +24,12 @@ _DISTRIBUTED = ("auto", "petsc-direct", "petsc-krylov")
 
 
 def choose_backend(name: str, petsc_options: str = "") -> Backend:
-    if team().size > 1 and name not in _DISTRIBUTED:
+    if communicator().size > 1 and name not in _DISTRIBUTED:
         raise InputError(
-            f'solver.backend = "{name}" works in one process, and this job has {team().size} ranks. '
+            f'solver.backend = "{name}" works in one process, and this job has {communicator().size} ranks. '
             'Use "auto", "petsc-direct" or "petsc-krylov", or run without mpiexec.'
         )
-    through_petsc = name.startswith("petsc") or team().size > 1
+    through_petsc = name.startswith("petsc") or communicator().size > 1
     if petsc_options.strip() and not through_petsc:
         import logging
 
@@ -41,10 +41,10 @@ def choose_backend(name: str, petsc_options: str = "") -> Backend:
 
 def own_cells(mesh: Mesh, orders: IntArray) -> BoolArray:
     """This rank's cells. A cell weighs as much as its matrix has entries."""
-    if team().size == 1:
+    if communicator().size == 1:
         return np.ones(len(mesh.cells), dtype=bool)
-    from mesh_tools.partition import partition_cells
+    from mesh_tools.core.partition import partition_cells
 
     functions = orders * (orders + 2) * (orders + 3) / 2
-    parts = partition_cells(mesh.topology, functions**2, team().size) if team().rank == 0 else None
-    return np.asarray(team().broadcast(parts) == team().rank)
+    parts = partition_cells(mesh.topology, functions**2, communicator().size) if communicator().rank == 0 else None
+    return np.asarray(communicator().broadcast(parts) == communicator().rank)

@@ -10,7 +10,7 @@ from fem.operators.maxwell import Maxwell
 from fem.operators.parts import product
 from fem.operators.system import System
 from fem.solvers.backend import Backend
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 
 class StaticFields:
@@ -22,8 +22,8 @@ class StaticFields:
     def __init__(self, maxwell: Maxwell, backend: Backend, masses: Sequence[tuple[float, Form]] = ()) -> None:
         space = holding = maxwell.space
         if masses:
-            free = [form.layout for _, form in masses]
-            held = [faces.layout.touched() for _, faces, _ in maxwell.lossy_walls if faces.layout not in free]
+            free = [form.dof_map for _, form in masses]
+            held = [faces.dof_map.touched() for _, faces, _ in maxwell.lossy_walls if faces.dof_map not in free]
             holding = replace(space, lossy=space.lossy & np.any([np.zeros_like(space.lossy), *held], axis=0))
         potentials, self._masses = holding.static_potentials, ((1.0, maxwell.terms[1].form), *masses)
         self.gradient = space.gradient(potentials)

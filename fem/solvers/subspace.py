@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, qr
 
 from fem.operators.maxwell import Term
 from fem.operators.parts import product
-from mesh_tools.arrays import Array, IntArray, RealArray
+from mesh_tools.core.arrays import Array, IntArray, RealArray
 
 
 def real_directions(vectors: Array, least: float) -> RealArray:

@@ -7,37 +7,37 @@ from typing import TypeAlias, Unpack
 
 import numpy as np
 
-from fem.adaptivity.estimator import ErrorNorm, bar, shares
 from fem.constants import EPS0
+from fem.elements.dof_map import Numbering
 from fem.elements.geometry import Simplices
-from fem.elements.layout import Numbering
+from fem.estimation.estimator import ErrorNorm, bar, shares
 from fem.meshing import Domain, Wall, build_domain
-from fem.meshing.stretch import Plane
+from fem.meshing.pml.stretch import Plane
 from fem.model import CapacitanceStudy, Model
 from fem.model.messages import shown
 from fem.model.studies import selectors_of
-from fem.operators.absorber import STEP, in_layers, layer_part
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
 from fem.operators.open_space import escaping_flux
+from fem.operators.pml import STEP, in_pml, pml_part
 from fem.operators.system import System
 from fem.results.capacitance import Capacitance
-from fem.results.run import Run
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.geometry import edge_lengths
-from mesh_tools.lagrange import lattice
-from mesh_tools.metric import NO_SOURCES, Sources
-from mesh_tools.topology import vertex_classes
+from fem.studies.run import Run
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.geometry import edge_lengths
+from mesh_tools.core.lagrange import lattice
+from mesh_tools.core.topology import vertex_classes
+from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 Conductors: TypeAlias = str | Sequence[str | Sequence[str]]
 
 CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carries current has one potential
 MOST_CORRECTIONS = 12
 DEPTH_POWER = 2  # the truncation falls at least as this power of the open space's size
-LAYER_FACTOR = 2.5  # by which the estimate falls short in the open space's long cells, around a sphere
+PML_FACTOR = 2.5  # by which the estimate falls short in the open space's long cells, around a sphere
 ELEMENT_SLOPE = 3.0  # as in absorber_errors
 
 
@@ -58,10 +58,10 @@ def _vertices(domain: Domain, tags: Sequence[int]) -> IntArray:
 
 def _open_walls(domain: Domain) -> list[int]:
     """The tags of the faces beyond which space goes on in all three directions. Between two walls no flux escapes."""
-    fronts = [layer.front for layer in domain.stretch.layers] if domain.stretch else []
+    fronts = [pml.front for pml in domain.stretch.pmls] if domain.stretch else []
     axes = {axis for front in fronts for axis in ([front.axis] if isinstance(front, Plane) else range(3))}
     absorbing = [tag for tag, wall in domain.walls.items() if wall.kind == "absorbing"]
-    return [*absorbing, *(domain.layer_back if len(axes) == 3 else ())]
+    return [*absorbing, *(domain.pml_back if len(axes) == 3 else ())]
 
 
 def _curvature_radii(simplices: Simplices) -> RealArray:
@@ -94,7 +94,7 @@ class Electrostatics:
         )
         self.open_walls = _open_walls(domain)
         walls = {
-            tag: Wall("pec" if wall.kind in CONDUCTING and tag not in domain.layer_back else "pmc")
+            tag: Wall("pec" if wall.kind in CONDUCTING and tag not in domain.pml_back else "pmc")
             for tag, wall in domain.walls.items()
         }
         media = {
@@ -115,7 +115,7 @@ class Electrostatics:
         for index, (where, tags) in enumerate(zip(places, domain.selections, strict=True)):
             if not metal.issuperset(tags):
                 raise InputError(f"{where} is not metal. Name a metal solid, a metal sheet or a pec face.")
-            if np.isin(own[index], _vertices(domain, domain.layer_front)).any():
+            if np.isin(own[index], _vertices(domain, domain.pml_front)).any():
                 raise InputError(f"{where} reaches the pml, which makes it endless. Leave a gap, or make it ground.")
             for other in (other for other in range(index) if np.isin(own[index], own[other]).any()):
                 if other < self.count:
@@ -140,9 +140,9 @@ class Electrostatics:
 
     def _numberings(self, maxwell: Maxwell) -> tuple[Numbering, Numbering]:
         """The scalars that vanish on metal; and the same, followed by each conductor's potential."""
-        space, vertices = maxwell.space, len(maxwell.layout.simplices.points)
-        held = space.fixed[:vertices] | ~maxwell.layout.touched()[:vertices]
-        parts = vertex_classes(vertices, maxwell.layout.slots.topology.edges)
+        space, vertices = maxwell.space, len(maxwell.dof_map.simplices.points)
+        held = space.fixed[:vertices] | ~maxwell.dof_map.touched()[:vertices]
+        parts = vertex_classes(vertices, maxwell.dof_map.slots.topology.edges)
         held |= ~np.isin(parts, parts[held])  # a part without metal has no field
         free = space.scalars(Numbering.of(~held).unknown)
         unknown = free.unknown.copy()
@@ -157,7 +157,7 @@ class Electrostatics:
         return False
 
     def _escape(self, maxwell: Maxwell, test: Numbering, depth: float = 1.0) -> RealArray:
-        """The open walls' `escaping_flux`, with the layers' depth multiplied."""
+        """The open walls' `escaping_flux`, with the PMLs' depth multiplied."""
         if not self.open_walls:
             return np.zeros((test.size, 1))
         domain, faces = maxwell.domain, maxwell.faces(self.open_walls)
@@ -169,12 +169,12 @@ class Electrostatics:
             centre[axis] = place
         permittivity = np.linalg.det(maxwell.permittivity[faces.cells]) ** (1 / 3)
         displacement = domain.stretch.scaled(depth)(domain.mesh.points) if domain.stretch else None
-        return escaping_flux(faces.layout, test, permittivity, centre, displacement)
+        return escaping_flux(faces.dof_map, test, permittivity, centre, displacement)
 
     def solve(self, step: Step) -> Outcome[Capacitance]:
         maxwell, count = step.maxwell, len(step.maxwell.domain.selections)
         free, whole = self._numberings(maxwell)
-        form, escape = Form(maxwell.layout, "value", maxwell.permittivity, whole, whole), self._escape(maxwell, whole)
+        form, escape = Form(maxwell.dof_map, "value", maxwell.permittivity, whole, whole), self._escape(maxwell, whole)
         system = System(((1.0, form.on(free, free)),), real=True, definite=True)
         inverse, leak = step.backend.invert(system, 1e-3), escape[: free.size]
         spread = inverse.solve(leak) if self.open_walls else leak
@@ -193,24 +193,24 @@ class Electrostatics:
         del inverse
         potentials = potentials @ mix
         result = partial(self._result, EPS0 * (energies + energies.T) / 2)
-        if step.layering is None:
+        if step.grading is None:
             return Outcome(partial(result, None))
 
         # The energy's error is the error's energy, so that of C_ij is at most the geometric mean of C_ii's and C_jj's.
-        factors, sizes = step.layering.unseen_factors(maxwell.layout), _sizes(energies)
-        factors = factors * np.where(in_layers(maxwell), LAYER_FACTOR, 1)
+        factors, sizes = step.grading.unseen_factors(maxwell.dof_map), _sizes(energies)
+        factors = factors * np.where(in_pml(maxwell), PML_FACTOR, 1)
         norm = ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, step.backend)
         residuals = (form.on(norm.numbering) @ potentials).real
         residuals += self._escape(maxwell, norm.numbering) @ (escape.T @ potentials)
         cells = norm.energies(norm.errors(residuals)) / sizes
-        highest = Numbering(np.where(maxwell.layout.slots.excess == 0, free.unknown, -1), whole.size)
+        highest = Numbering(np.where(maxwell.dof_map.slots.excess == 0, free.unknown, -1), whole.size)
         gains = norm.form.on(highest, highest).cell_energies(potentials) * factors[:, None] / sizes
         elements = bar(cells.sum(axis=0), cells.sum(axis=0))
         budget = {"elements": elements, "geometry": self._geometry(maxwell, form, potentials, sizes)}
         if maxwell.domain.stretch:
             slopes = abs(self._depth_slopes(maxwell, form, potentials)) / sizes
             budget["absorber"] = (
-                np.maximum(slopes - ELEMENT_SLOPE * cells[in_layers(maxwell)].sum(axis=0), 0) / DEPTH_POWER
+                np.maximum(slopes - ELEMENT_SLOPE * cells[in_pml(maxwell)].sum(axis=0), 0) / DEPTH_POWER
             )
         budget["solver"] = np.full(self.count, solver + 1e-13)
         bars = np.sum(list(budget.values()), axis=0)
@@ -218,23 +218,23 @@ class Electrostatics:
         return Outcome(partial(result, float(bars.max())), bars, causes, shares(cells, gains, elements + 1e-30))
 
     def _depth_slopes(self, maxwell: Maxwell, volume: Form, potentials: RealArray) -> RealArray:
-        """Of each energy, against the logarithm of the layers' depth."""
+        """Of each energy, against the logarithm of the PMLs' depth."""
         assert maxwell.domain.stretch
         energies = []
         for depth in np.exp([STEP / 2, -STEP / 2]):
-            inside = potentials * (layer_part(volume, maxwell.domain.stretch.scaled(depth)) @ potentials).real
+            inside = potentials * (pml_part(volume, maxwell.domain.stretch.scaled(depth)) @ potentials).real
             energies.append(inside.sum(axis=0) + (self._escape(maxwell, volume.test, depth)[:, 0] @ potentials) ** 2)
         return (energies[0] - energies[1]) / STEP
 
     def _geometry(self, maxwell: Maxwell, volume: Form, potentials: RealArray, sizes: RealArray) -> RealArray:
         """A surface that is off by δ of its radius changes the energy by δ × radius × E / V: a thin gap magnifies."""
-        simplices = maxwell.layout.simplices
+        simplices = maxwell.dof_map.simplices
         if simplices.curvature is None:
             return np.full(len(sizes), maxwell.domain.geometry_error)
         energies = volume.cell_energies(potentials)
         volumes = abs(np.linalg.det(simplices.chords(np.arange(len(energies)))[:, 0])) / 6
         fields = np.sqrt(energies / (volumes * np.linalg.det(maxwell.permittivity) ** (1 / 3))[:, None])
-        radii = _curvature_radii(simplices) * ~in_layers(maxwell)
+        radii = _curvature_radii(simplices) * ~in_pml(maxwell)
         return maxwell.domain.geometry_error * (1 + 2 * radii @ (energies * fields) / sizes)
 
     def _result(self, matrix: RealArray, error: float | None, run: Run) -> Capacitance:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fem.adaptivity.layering import Base, Layering
+from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.meshing import Domain, build_domain
 from fem.model import Case, Model
 from fem.results.result import Result
@@ -62,14 +62,14 @@ def _largest(case: Case) -> Study[Result] | None:
 
 
 def starting_domain(case: Case, *, graded: bool = False) -> Domain:
-    """The mesh that the whole of the case starts from. If `graded`, with a layer around each singular edge."""
+    """The mesh that the whole of the case starts from. If `graded`, with a PML around each singular edge."""
     case = replace(case, model=replace(case.model, mesh=replace(case.model.mesh, mirrors=False)))
     study, tolerance, fixed = _largest(case), case.accuracy.tolerance, not case.accuracy.adapt
     domain = study.mesh(tolerance, fixed) if study else build_domain(case.model, band=None, tolerance=tolerance)
     if fixed or not graded:
         return domain
-    base = Base.of(domain)
-    return Layering.of(base, base.singularities.vertices.astype(int)).domain
+    base = BaseMesh.of(domain)
+    return GradedMesh.of(base, base.singularities.vertices.astype(int)).domain
 
 
 def forecast(case: Case) -> Forecast:
@@ -81,4 +81,4 @@ def forecast(case: Case) -> Forecast:
     unknowns, at_once = study.unknowns(maxwell), min(study.unknowns(maxwell), maxwell.space.size)
     is_complex, name = not maxwell.is_lossless, case.solver.backend
     name = suited_backend(at_once, is_complex) if name == "auto" else name
-    return Forecast(len(maxwell.layout.orders), unknowns, predicted_memory(at_once, is_complex, name), name)
+    return Forecast(len(maxwell.dof_map.orders), unknowns, predicted_memory(at_once, is_complex, name), name)

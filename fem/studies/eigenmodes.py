@@ -8,30 +8,30 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from fem.adaptivity.estimator import FieldErrors, shares, sorted_bars
-from fem.adaptivity.mode_errors import ModeErrors, merged, mode_errors, nearly_real
-from fem.adaptivity.quality_errors import quality_factors
 from fem.constants import C0, EPS0
 from fem.elements.mirrored_field import MirroredField
-from fem.meshing import Domain, build_domain, lowest_resonance_guess, settings
+from fem.estimation.estimator import FieldErrors, shares, sorted_bars
+from fem.estimation.mode_errors import ModeErrors, merged, mode_errors, nearly_real
+from fem.estimation.quality_errors import quality_factors
+from fem.estimation.surplus import Complements
+from fem.formatting import format_frequency
+from fem.meshing import Domain, build_domain, lowest_resonance_guess, sizing
 from fem.meshing.symmetry import find_sector
 from fem.model import EigenmodesStudy, Model
-from fem.operators.leading import Complements
 from fem.operators.maxwell import Maxwell
 from fem.results.eigenmodes import Eigenmodes
-from fem.results.run import Field, Run
-from fem.results.units import format_frequency
 from fem.solvers.backend import each_class
 from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
 from fem.solvers.open_modes import is_open, open_modes
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from mesh_tools.arrays import Array, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.metric import NO_SOURCES, Sources
+from fem.studies.run import Field, Run
+from mesh_tools.core.arrays import Array, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.generation.metric import NO_SOURCES, Sources
 
-LOWEST = 0.7  # of `near`: the frequency down to which the first absorbing layer is sized
+LOWEST = 0.7  # of `near`: the frequency down to which the first PML is sized
 SUMMARISED = 3  # modes, in a pass's progress line
 
 
@@ -65,7 +65,7 @@ class Resonances:
         given = self.model.mesh.file is not None and not self.near
         frequency = None if given else self.near or lowest_resonance_guess(self.model, self.count)
         band = (LOWEST * frequency, frequency) if frequency else None
-        purpose = settings.RESONATOR
+        purpose = sizing.RESONATOR
         build = partial(
             build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer, purpose=purpose
         )
@@ -83,7 +83,7 @@ class Resonances:
     def modes(self, step: Step) -> list[_Class]:
         """Of the symmetry classes that hold some of the wanted modes."""
         near, maxwell = self.near and 2 * np.pi * self.near / C0, step.maxwell
-        accuracy = 3 * step.accuracy if step.layering else min(step.accuracy, 1e-8)
+        accuracy = 3 * step.accuracy if step.grading else min(step.accuracy, 1e-8)
         if near and (maxwell.domain.planes or is_open(maxwell.domain)):
             classes = _classes(maxwell)
             found = open_modes([each for _, each in classes], step.backend, self.count, near=near, accuracy=accuracy)
@@ -95,16 +95,16 @@ class Resonances:
 
     def solve(self, step: Step) -> Outcome[Eigenmodes]:
         classes = self.modes(step)
-        if step.layering is None:
+        if step.grading is None:
             (whole,) = classes
             pairs = nearly_real(whole.maxwell, whole.pairs)
             return Outcome(_result(pairs.wavenumbers[pairs.wanted], self._fields(whole._replace(pairs=pairs))))
         complements: list[Complements] = [{}, {}]
-        layering, lowest = step.layering, min(each.pairs.wavenumbers.real.min() for each in classes)
+        grading, lowest = step.grading, min(each.pairs.wavenumbers.real.min() for each in classes)
 
         def estimated(each: _Class) -> tuple[ModeErrors, list[Field]]:
-            estimator = FieldErrors(each.maxwell, layering, step.backend, lowest, complements)
-            pairs, errors = mode_errors(estimator, layering, each.pairs)
+            estimator = FieldErrors(each.maxwell, grading, step.backend, lowest, complements)
+            pairs, errors = mode_errors(estimator, grading, each.pairs)
             return errors, self._fields(each._replace(pairs=pairs))
 
         parts = each_class(step.backend, estimated, classes)

@@ -1,4 +1,4 @@
-"""An antenna's radiation: one port is driven, the others are matched, and the far field leaves through the shell."""
+"""An antenna's radiation: one port is driven, the others are matched, and the far field leaves through the Huygens region."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,21 +9,21 @@ import numpy as np
 
 from fem.constants import ETA0
 from fem.elements.field import DiscreteField
+from fem.formatting import decibels
 from fem.meshing import Domain
 from fem.model import FarfieldStudy, Model
 from fem.model.messages import shown
-from fem.operators.exterior import Exterior, PlaneWaves
-from fem.operators.radiation import Radiation, reciprocal_waves, spherical_frames
+from fem.ports.wave import LumpedPort, WavePort
+from fem.radiation.exterior import Exterior, PlaneWaves
+from fem.radiation.far_field import Radiation, reciprocal_waves, spherical_frames
 from fem.results.farfield import Farfield
-from fem.results.run import Run
-from fem.results.units import decibels
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from fem.studies.ports import LumpedPort, WavePort
 from fem.studies.radiating import Goals, Radiating
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.errors import InputError
+from fem.studies.run import Run
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.core.errors import InputError
 
 FINE_ABOVE = 20.0  # the k × radius from which the pattern is listed at every degree, not every other
 
@@ -115,24 +115,24 @@ class Antenna(Radiating):
     def solve(self, step: Step) -> Outcome[Farfield]:
         setup, k, accuracy = self.set_up(step), self.wavenumber, self.accuracy(step)
         ports = setup.resolvent.ports
-        row = sum(port.feed.mix.shape[2] for port in setup.ports[: self.asked.port - 1])
+        row = sum(port.excitation.mix.shape[2] for port in setup.ports[: self.asked.port - 1])
         field, residual = setup.resolvent.solve(ports[:, row : row + 1], accuracy)
         reflection = complex(2j * k * ports[:, row] @ field[:, 0] - 1)
         incident = _incident_wave(setup.ports[self.asked.port - 1], reflection)
-        currents = setup.shell.currents(step.maxwell.space.numbering, field[:, 0])
-        radiation = Radiation.of(setup.shell, currents, self.symmetry, 1e-2 * accuracy)
+        currents = setup.huygens.currents(step.maxwell.space.numbering, field[:, 0])
+        radiation = Radiation.of(setup.huygens, currents, self.symmetry, 1e-2 * accuracy)
         if radiation.integral == 0:
             raise InputError(f"farfield: metal shuts ports[{self.asked.port}] off from open space. Drive another port.")
         peak = _peak(radiation)
 
         # Accepted power is summed from its parts: 1 − |S|² would lose its digits for a small antenna.
-        exterior, (lost, voltages) = setup.shell.exterior, setup.dissipation(field, row)
+        exterior, (lost, voltages) = setup.huygens.exterior, setup.dissipation(field, row)
         radiated = k / exterior.impedance * radiation.integral
         volts = 2j * k * np.sqrt(2 * ETA0 / radiation.copies) / incident  # for one watt into the whole antenna
         near = field_of(step.maxwell, volts * field[:, 0], k, self.model)
         match = 4 * k * (radiated + lost) / incident**2
         result = partial(self._result, radiation, peak, volts, match, near)
-        if step.layering is None:
+        if step.grading is None:
             return Outcome(partial(result, None), warnings=self.warnings)
 
         # The realised gain's error is taken relative to the gain, as that of S is to a full reflection.

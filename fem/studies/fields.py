@@ -8,18 +8,18 @@ import numpy as np
 
 from fem.elements.field import DiscreteField
 from fem.elements.mirrored_field import MirroredField
+from fem.formatting import format_frequency
 from fem.model import Model
 from fem.operators.form import product
 from fem.operators.maxwell import Maxwell
-from fem.results.run import Field
-from fem.results.units import format_frequency
-from mesh_tools.arrays import Array, ComplexArray, RealArray
-from mesh_tools.errors import InputError
+from fem.studies.run import Field
+from mesh_tools.core.arrays import Array, ComplexArray, RealArray
+from mesh_tools.core.errors import InputError
 
 
 def field_maker(maxwell: Maxwell, model: Model) -> Callable[[Array, complex], DiscreteField]:
     """From coefficients and a wavenumber to their field. It holds no operator, so it can be pickled."""
-    space = maxwell.domain.mesh, maxwell.layout, maxwell.space.numbering
+    space = maxwell.domain.mesh, maxwell.dof_map, maxwell.space.numbering
     return partial(DiscreteField, *space, reluctivity=maxwell.reluctivity, metres=model.scale)
 
 

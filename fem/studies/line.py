@@ -7,20 +7,20 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import MARGIN, bar, shares, sorted_bars
-from fem.adaptivity.guide_errors import degeneracy_spreads, guide_errors
 from fem.constants import C0, ETA0
+from fem.estimation.estimator import MARGIN, bar, shares, sorted_bars
+from fem.estimation.guide_errors import degeneracy_spreads, guide_errors
 from fem.meshing import Domain, build_domain
 from fem.model import LineStudy, Model
-from fem.operators.cross_section import QUASI_STATIC, CrossSection
 from fem.operators.maxwell import Maxwell
+from fem.ports.cross_section import QUASI_STATIC, CrossSection
+from fem.ports.guide_modes import Guide
 from fem.results.line import LineModes
-from fem.results.run import Run
-from fem.solvers.guide_modes import Guide
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from mesh_tools.arrays import RealArray
-from mesh_tools.metric import NO_SOURCES, Sources
+from fem.studies.run import Run
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 KEY = "line.on"
 HYBRID_MARGIN = 1.25  # the estimate leaves out the coupling of its three parts, which matters for hybrid modes
@@ -40,7 +40,7 @@ class Line:
         self.model, self.asked, self.frequencies = model, asked, np.array(asked.frequencies)
 
     def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
-        band = (self.frequencies.max(),) * 2  # the lowest would only deepen absorbing layers, which the face is not in
+        band = (self.frequencies.max(),) * 2  # the lowest would only deepen PMLs, which the face is not in
         domain = build_domain(
             self.model, band=band, tolerance=tolerance, select=[(KEY, self.asked.on)], fixed=fixed, finer=finer
         )
@@ -63,7 +63,7 @@ class Line:
         wavenumbers = 2 * np.pi * self.frequencies / C0
         guide = Guide(section, wavenumbers, wanted, 0, step.accuracy)
         modes = guide.modes(wavenumbers)
-        errors = guide_errors(guide, modes, step.layering)
+        errors = guide_errors(guide, modes, step.grading)
         settled = guide.settled(modes, degeneracy_spreads(guide, modes, errors))[0]
         gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(settled)[:, :wanted]
 
@@ -77,7 +77,7 @@ class Line:
                 run=run,
             )
 
-        if step.layering is None:
+        if step.grading is None:
             return Outcome(partial(result, None, None))
         squares = abs(modes.gamma[:, :wanted]) ** 2
         absolute = HYBRID_MARGIN * bar(errors.signed, errors.total)
@@ -102,7 +102,7 @@ class Line:
         beyond = np.maximum(modes.gamma**2 - modes.gamma[:, wanted - 1, None] ** 2, 0).real
         goals = np.zeros((len(errors.samples), guide.count))
         np.maximum.at(goals, nearest, (absolute - beyond) / (2 * abs(modes.gamma) ** 2))
-        by_cell = np.zeros((2, len(step.maxwell.layout.orders), goals.size))
+        by_cell = np.zeros((2, len(step.maxwell.dof_map.orders), goals.size))
         for total, part in zip(by_cell, (errors.cells, errors.gains), strict=True):
             np.add.at(total, section.cells, part.reshape(len(part), -1))
         budget = {"elements": elements.max(), "geometry": np.nanmax(geometry), "solver": solver.max()}

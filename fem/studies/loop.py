@@ -9,26 +9,26 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from fem.adaptivity.absorber_errors import strengthened, strengthening
-from fem.adaptivity.estimator import Shares
-from fem.adaptivity.layering import Base, Layering
+from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.adaptivity.planner import ERROR_POWER, Plan, Planner
 from fem.adaptivity.refinement import Adaptation, first_adaptation, refined, starting_adaptation
 from fem.adaptivity.remeshing import finer_sizes, remeshed
+from fem.estimation.estimator import Indicators
+from fem.estimation.pml_errors import strengthened, strengthening
 from fem.meshing.domain import Domain
 from fem.operators.maxwell import Maxwell
-from fem.parallel import team
-from fem.results.run import Pass, Run
+from fem.parallel import communicator
 from fem.solvers.backend import Backend
 from fem.solvers.memory import release_freed_memory
 from fem.solvers.selection import choose_backend, own_cells
 from fem.stopping import OutOfTime, Terminated, guarded
 from fem.studies.options import Settings
 from fem.studies.resources import Resources
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.metric import NO_SOURCES, Sources
-from mesh_tools.mirroring import unfolded
+from fem.studies.run import Pass, Run
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.mirroring import unfolded
+from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
@@ -41,7 +41,7 @@ LEAST_GROWTH = 1.2  # worth a pass that cannot reach the tolerance
 SMALL = 50_000  # unknowns, up to which any growth is cheap
 TIME_SHARE = 0.75  # of the time that is left, which a pass is planned to take
 SECONDS_PER_UNKNOWN = 6e-5  # of a first pass, before any is measured
-ABSORBER_SHARE = 0.25  # of the tolerance; above it, the layers are made deeper
+PML_SHARE = 0.25  # of the tolerance; above it, the PMLs are made deeper
 TIGHT = 5e-4  # a tolerance below which the field's detail around corners matters
 MOST_PASSES = 30
 PATIENCE = 4  # passes without a better bar
@@ -51,19 +51,19 @@ _logger = logging.getLogger("tetwave")
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What a study solves on. `layering` is None without adaptivity, and then no bar is wanted."""
+    """What a study solves on. `graded` is None without adaptivity, and then no bar is wanted."""
 
     maxwell: Maxwell
     backend: Backend
     tolerance: float
-    layering: Layering | None
+    graded: GradedMesh | None
     frequency_tolerance: float = 0.0
     q_tolerance: float | None = None
 
     @property
     def accuracy(self) -> float:
         """What the algebraic solvers may leave."""
-        return self.tolerance * (1e-2 if self.layering else 5e-3)
+        return self.tolerance * (1e-2 if self.graded else 5e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Outcome(Generic[R_co]):
     result: Callable[[Run], R_co]
     bars: RealArray | None = None
     budget: Mapping[str, float] | None = None
-    shares: Shares | None = None
+    shares: Indicators | None = None
     warnings: tuple[str, ...] = ()
     adjusted: bool = False
     summary: str = ""
@@ -110,7 +110,9 @@ class Study(Protocol[R_co]):
 
 def discretise(domain: Domain, orders: IntArray, backend: Backend, second_kind: bool = False) -> Maxwell:
     owns = own_cells(domain.mesh, orders)
-    return Maxwell(domain, orders, second_kind=second_kind, split=backend.splits_gradients, owns=owns, team=team())
+    return Maxwell(
+        domain, orders, second_kind=second_kind, split=backend.splits_gradients, owns=owns, communicator=communicator()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,17 +130,17 @@ class Loop(Generic[R]):
         self.limit = settings.accuracy.max_unknowns or np.inf
         self.resources = Resources(settings.accuracy.max_seconds)
         self.passes: list[Pass] = []
-        self.layer_strength, self.finer = 1.0, NO_SOURCES
+        self.pml_strength, self.finer = 1.0, NO_SOURCES
         self.best: _Best[R] | None = None
         self.meshing_tolerance, self.clock = self.tolerance, time.perf_counter()
 
     def solve(self, maxwell: Maxwell, adaptation: Adaptation | None) -> Outcome[R]:
         cells, unknowns, accuracy = len(maxwell.domain.mesh.cells), self.study.unknowns(maxwell), self.settings.accuracy
-        label, layering = f"{self.study.name}, pass {len(self.passes) + 1}", adaptation.layering if adaptation else None
+        label, graded = f"{self.study.name}, pass {len(self.passes) + 1}", adaptation.graded if adaptation else None
         _logger.info("%s: solving for %s unknowns on %s cells", label, f"{unknowns:,}", f"{cells:,}")
         solving = time.perf_counter()
         outcome = self.study.solve(
-            Step(maxwell, self.backend, self.tolerance, layering, accuracy.frequency_tolerance, accuracy.q_tolerance)
+            Step(maxwell, self.backend, self.tolerance, graded, accuracy.frequency_tolerance, accuracy.q_tolerance)
         )
         started, self.clock = self.clock, time.perf_counter()
         step = Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started)
@@ -158,10 +160,10 @@ class Loop(Generic[R]):
     def size(self, adaptation: Adaptation) -> int:
         return self.study.unknowns(Maxwell(adaptation.domain, adaptation.orders, split=self.backend.splits_gradients))
 
-    def base(self, finer: Sources) -> Base:
+    def base(self, finer: Sources) -> BaseMesh:
         _logger.info("%s: meshing", self.study.name)
-        base = Base.of(self.study.mesh(self.meshing_tolerance, False, finer), fine_corners=self.tolerance < TIGHT)
-        return strengthened(base, self.layer_strength) if self.layer_strength > 1 else base
+        base = BaseMesh.of(self.study.mesh(self.meshing_tolerance, False, finer), fine_corners=self.tolerance < TIGHT)
+        return strengthened(base, self.pml_strength) if self.pml_strength > 1 else base
 
     def start(self, earlier: Adaptation | None) -> Adaptation:
         """A first pass should be cheap, but good enough to plan from."""
@@ -195,19 +197,19 @@ class Loop(Generic[R]):
             )
         return maxwell, adaptation
 
-    def carry_out(self, layering: Layering, plan: Plan) -> tuple[Adaptation, Sources]:
+    def carry_out(self, graded: GradedMesh, plan: Plan) -> tuple[Adaptation, Sources]:
         if not plan.remeshes:
-            return refined(layering, plan), self.finer
-        finer = self.finer.joined(finer_sizes(layering, plan))
-        return remeshed(layering, plan, self.base(finer)), finer
+            return refined(graded, plan), self.finer
+        finer = self.finer.joined(finer_sizes(graded, plan))
+        return remeshed(graded, plan, self.base(finer)), finer
 
     def refine(self, adaptation: Adaptation, outcome: Outcome[R]) -> Adaptation | str:
         """The next pass, or why there is no room for one."""
         assert outcome.shares
         curable, present = outcome.shares.errors.sum(axis=0).max(), self.passes[-1].unknowns
-        planner = Planner(adaptation.layering, adaptation.orders, outcome.shares)
+        planner = Planner(adaptation.graded, adaptation.orders, outcome.shares)
         room = AIM * self.tolerance - min(max(outcome.error - curable, 0), 0.2 * self.tolerance)
-        whole = team().broadcast(planner.plan(room, np.inf))
+        whole = communicator().broadcast(planner.plan(room, np.inf))
         work = max(whole.cost * max(whole.error / room, 1) ** (1 / ERROR_POWER), 1)
         outlook = self.resources.outlook(work, outcome.error, self.tolerance, outcome.hint and f"; {outcome.hint}")
         _logger.info("%s: %s", self.study.name, outlook)
@@ -225,9 +227,9 @@ class Loop(Generic[R]):
             return self.out_of_time
         growth = min(growth, max(in_time, LEAST_GROWTH), self.limit / present)
         while growth > 1.05:
-            plan = team().broadcast(planner.plan(goal, growth))
+            plan = communicator().broadcast(planner.plan(goal, growth))
             _logger.debug("planned error %.2g, for %.2g times the work", plan.error, plan.cost)
-            finer, sizes = self.carry_out(adaptation.layering, plan)
+            finer, sizes = self.carry_out(adaptation.graded, plan)
             if self.limit == np.inf or (unknowns := self.size(finer)) <= self.limit:
                 if self.limit < np.inf and unknowns <= 1.02 * present and 2 * present >= self.limit:
                     break
@@ -250,11 +252,11 @@ class Loop(Generic[R]):
         if geometry > 0.3 * self.tolerance and curable < 10 * geometry and self.meshing_tolerance > 1e-10:
             self.meshing_tolerance *= 0.05 * self.tolerance / geometry
             return self.start(adaptation)
-        deepen = absorber > ABSORBER_SHARE * self.tolerance and self.layer_strength < 20
+        deepen = absorber > PML_SHARE * self.tolerance and self.pml_strength < 20
         if deepen:
-            self.layer_strength *= (factor := strengthening(absorber, 0.08 * self.tolerance))
-            layering = replace(adaptation.layering, base=strengthened(adaptation.layering.base, factor))
-            adaptation = replace(adaptation, layering=layering)
+            self.pml_strength *= (factor := strengthening(absorber, 0.08 * self.tolerance))
+            graded = replace(adaptation.graded, base=strengthened(adaptation.graded.base, factor))
+            adaptation = replace(adaptation, graded=graded)
         if (deepen or outcome.adjusted) and curable < AIM * self.tolerance:
             return adaptation
         return self.refine(adaptation, outcome)
@@ -294,7 +296,7 @@ class Loop(Generic[R]):
             mesh=unfolded(domain.mesh, [(plane.axis, plane.position) for plane in domain.planes]),
             adaptation=adaptation,
             mirrors=tuple("xyz"[plane.axis] for plane in domain.planes),
-            domain=adaptation.layering.base.domain if adaptation else domain,
+            domain=adaptation.graded.base.domain if adaptation else domain,
         )
         return outcome.result(run)
 

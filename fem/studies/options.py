@@ -6,7 +6,7 @@ from typing import Any, Literal, TypedDict
 
 from fem.model import Accuracy, Solver, suggest
 from fem.results.result import Result
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 
 class Options(TypedDict, total=False):

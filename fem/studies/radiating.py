@@ -5,25 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem.adaptivity.absorber_errors import absorber_error
-from fem.adaptivity.estimator import FieldErrors, Shares
-from fem.adaptivity.goal_errors import goal_errors
 from fem.constants import C0
+from fem.estimation.estimator import FieldErrors, Indicators
+from fem.estimation.goal_errors import goal_errors
+from fem.estimation.pml_errors import pml_error
 from fem.meshing import Domain, build_domain
 from fem.model import Model
-from fem.operators.absorber import depth_slope
-from fem.operators.exterior import Exterior, PlaneWaves, find_exterior
 from fem.operators.losses import Losses
 from fem.operators.maxwell import Maxwell, apply_terms
 from fem.operators.parts import product
-from fem.operators.shell import Shell
-from fem.solvers.reduced_model import Response
+from fem.operators.pml import depth_slope
+from fem.ports.wave import LumpedPort, PortSet, WavePort
+from fem.radiation.exterior import Exterior, PlaneWaves, find_exterior
+from fem.radiation.huygens import HuygensRegion
+from fem.solvers.projection import Response
 from fem.solvers.resolvent import Resolvent
 from fem.solvers.subspace import Subspace, real_directions
 from fem.studies.loop import Step
-from fem.studies.ports import LumpedPort, PortSet, WavePort
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.metric import NO_SOURCES, Sources
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 SOLVER_SHARE = 0.05  # of the tolerance; above it, the next pass solves more exactly
 ROUGHEST = 1e-5  # of a solve; a rougher one would show in the estimate of the elements' error
@@ -31,11 +31,11 @@ ROUGHEST = 1e-5  # of a solve; a rougher one would show in the estimate of the e
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """One pass's ports, shell and solver."""
+    """One pass's ports, Huygens region and solver."""
 
     step: Step
     ports: list[LumpedPort | WavePort]
-    shell: Shell
+    huygens: HuygensRegion
     resolvent: Resolvent
     losses: Losses
 
@@ -48,7 +48,7 @@ class Setup:
         return float(heat + self.resolvent.wavenumber * (abs(voltages) ** 2).sum()), voltages
 
     def by_port(self, modal: ComplexArray) -> list[ComplexArray]:
-        return np.split(modal, np.cumsum([port.feed.mix.shape[2] for port in self.ports]))[:-1]
+        return np.split(modal, np.cumsum([port.excitation.mix.shape[2] for port in self.ports]))[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Goals:
 class Assessment:
     bars: RealArray
     budget: dict[str, float]
-    shares: Shares
+    shares: Indicators
     adjusted: bool
 
 
@@ -104,17 +104,17 @@ class Radiating:
 
     def set_up(self, step: Step) -> Setup:
         maxwell, ports = step.maxwell, self.ports.discretised(step, np.array([self.wavenumber]))
-        shell = Shell(maxwell.layout, find_exterior(maxwell.domain, self.wavenumber, self.name))
-        resolvent = Resolvent(maxwell, [port.feed for port in ports], self.wavenumber, step.backend)
-        return Setup(step, ports, shell, resolvent, Losses.of(maxwell, self.wavenumber, shell.exterior.on_front))
+        huygens = HuygensRegion(maxwell.dof_map, find_exterior(maxwell.domain, self.wavenumber, self.name))
+        resolvent = Resolvent(maxwell, [port.excitation for port in ports], self.wavenumber, step.backend)
+        return Setup(step, ports, huygens, resolvent, Losses.of(maxwell, self.wavenumber, huygens.exterior.on_front))
 
     def assess(self, setup: Setup, goals: Goals, field: ComplexArray, residual: ComplexArray) -> Assessment:
         """The quantities' errors, from the solution (size, 1) and its residual."""
         step, maxwell, k, ports = setup.step, setup.step.maxwell, self.wavenumber, setup.resolvent.ports
-        assert step.layering
-        estimator = FieldErrors(maxwell, step.layering, step.backend, k)
+        assert step.grading
+        estimator = FieldErrors(maxwell, step.grading, step.backend, k)
         tests = [maxwell.space.numbering, *(norm.numbering for norm in estimator.norms)]
-        loads, *residuals = (part @ goals.mix for part in setup.shell.loads(goals.waves, tests))
+        loads, *residuals = (part @ goals.mix for part in setup.huygens.loads(goals.waves, tests))
         for test, total in zip(tests, (loads, *residuals), strict=True) if goals.heat.any() else ():
             total += setup.losses.apply(field.conj(), test) * goals.heat
         adjoints = setup.resolvent.solve((loads + ports @ goals.drives)[:, 1:], 0.1 * self.accuracy(step) ** 0.5)[0]
@@ -125,7 +125,7 @@ class Radiating:
             total -= apply_terms(maxwell.tested_by(norm.numbering), np.full(fields.shape[1], k), fields)
             for port, share in zip(setup.ports, setup.by_port(currents), strict=True):
                 rows, next_loads = port.next_loads(norm)
-                total[rows] += product(next_loads, port.feed.mix[0] @ share)
+                total[rows] += product(next_loads, port.excitation.mix[0] @ share)
         elements = goal_errors(estimator, fields, residuals, k, real=goals.real)
 
         def effect(images: ComplexArray) -> RealArray:
@@ -138,7 +138,7 @@ class Radiating:
             "solver": effect(residual) + 1e-12,
         }
         if slope := depth_slope(maxwell):
-            budget["absorber"] = absorber_error(effect(apply_terms(slope, np.array([k]), field)), elements.layers)
+            budget["absorber"] = pml_error(effect(apply_terms(slope, np.array([k]), field)), elements.pmls)
         adjusted = budget["solver"].max() > SOLVER_SHARE * step.tolerance and self.exactness > 1e-6
         self.exactness *= 0.01 if adjusted else 1
         cells = elements.shares.errors
@@ -149,14 +149,14 @@ class Radiating:
             budget["ports"], cells = (modal.sum() + truncation) * counts, cells + modal[:, None] * counts
             adjusted |= more
         bars, causes = np.sum(list(budget.values()), axis=0), {cause: part.max() for cause, part in budget.items()}
-        return Assessment(bars, causes, Shares(cells, elements.shares.decay), adjusted)
+        return Assessment(bars, causes, Indicators(cells, elements.shares.decay), adjusted)
 
     def _geometry(self, setup: Setup, fields: ComplexArray, goals: Goals) -> RealArray:
         """A length that is off by δ changes an echo by up to 3δ, and detunes the cells along it as k would."""
-        maxwell, exterior = setup.step.maxwell, setup.shell.exterior
+        maxwell, exterior = setup.step.maxwell, setup.huygens.exterior
         detuning = np.zeros(fields.shape[1] - 1)
         if maxwell.domain.geometry_error:
-            simplices = maxwell.layout.simplices
+            simplices = maxwell.dof_map.simplices
             inner = simplices.is_curved & ~exterior.on_front[simplices.cells].any(axis=1)
             energies = 2 * self.wavenumber**2 * maxwell.terms[1].form.cell_products(fields)[inner, 0, 1:].sum(axis=0)
             detuning = abs(energies.real if goals.real else energies)
@@ -171,7 +171,7 @@ class Radiating:
         basis = Subspace(step.maxwell.terms[:1])
         basis.add(real_directions(fields, 1e-6))
         coefficients = basis.project(fields)[None]
-        cells, truncation, more = np.zeros(len(step.maxwell.layout.orders)), 0.0, False
+        cells, truncation, more = np.zeros(len(step.maxwell.dof_map.orders)), 0.0, False
         for port, v, i in zip(setup.ports, setup.by_port(voltages), setup.by_port(currents), strict=True):
             if isinstance(port, WavePort):
                 sizes = port.errors.impedance[0] * abs(v[:, 1:]).max(axis=1) * np.maximum(k * abs(v[:, 0]), abs(i))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.planner import ERROR_POWER
-from fem.parallel import team
-from fem.results.units import format_bytes, format_seconds
+from fem.formatting import format_bytes, format_seconds
+from fem.parallel import communicator
 from fem.solvers.backend import TooLargeError
 from fem.solvers.memory import GIGABYTE, SMALLER, available_memory, own_available_memory, used_memory
 from fem.stopping import OutOfTime
@@ -21,7 +21,7 @@ LONG = 60.0  # seconds, from which a forecast says what to loosen
 
 
 @dataclass(frozen=True)
-class Forecast:
+class PassForecast:
     seconds: float
     memory_bytes: float
     fits: bool
@@ -57,24 +57,24 @@ class Resources:
 
     def record(self, seconds: float) -> None:
         """A pass has ended."""
-        self._seconds, self._base, self._peak = team().broadcast((seconds, self._base, self._peak))
+        self._seconds, self._base, self._peak = communicator().broadcast((seconds, self._base, self._peak))
         self.may_stop = True
 
     @property
     def seconds_left(self) -> float:
-        return team().broadcast(self.deadline - time.perf_counter())
+        return communicator().broadcast(self.deadline - time.perf_counter())
 
-    def forecast(self, work: float) -> Forecast:
+    def forecast(self, work: float) -> PassForecast:
         """Of a pass with this many times the last one's work."""
         memory = self._base + UNSEEN_MEMORY * (self._peak - self._base) * work**MEMORY_POWER
-        return Forecast(self._seconds * work**TIME_POWER, memory, memory <= team().broadcast(self._limit))
+        return PassForecast(self._seconds * work**TIME_POWER, memory, memory <= communicator().broadcast(self._limit))
 
     def work_in(self, seconds: float) -> float:
         """The most work, over the last pass's, that so many seconds allow."""
         return float((max(seconds, 0) / self._seconds) ** (1 / TIME_POWER))
 
     def work_in_memory(self) -> float:
-        room = (1 - HEADROOM) * team().broadcast(self._limit) - self._base
+        room = (1 - HEADROOM) * communicator().broadcast(self._limit) - self._base
         return float((max(room, 0) / (UNSEEN_MEMORY * max(self._peak - self._base, 1))) ** (1 / MEMORY_POWER))
 
     def outlook(self, work: float, error: float, tolerance: float, hint: str) -> str:

@@ -1,4 +1,4 @@
-"""The echo of a plane wave. The wave enters through the shell, and the far field leaves through it."""
+"""The echo of a plane wave. The wave enters through the Huygens region, and the far field leaves through it."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from fem.meshing import Domain
 from fem.model import Model, ScatteringStudy
-from fem.operators.exterior import Exterior, PlaneWaves
-from fem.operators.radiation import Radiation, reciprocal_waves, spherical_frames
-from fem.operators.total_field import TotalField
-from fem.results.run import Run
+from fem.radiation.exterior import Exterior, PlaneWaves
+from fem.radiation.far_field import Radiation, reciprocal_waves, spherical_frames
+from fem.radiation.total_field import TotalField
 from fem.results.scattering import Scattering
 from fem.studies.fields import field_of
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
 from fem.studies.radiating import Goals, Radiating
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.errors import InputError
+from fem.studies.run import Run
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.core.errors import InputError
 
 GOAL_DIRECTIONS = 6
 LEAST_PEAK = 1e-2  # of the mean echo: asked directions that are all nulls are measured against this
@@ -102,13 +102,13 @@ class Echo(Radiating):
 
     def solve(self, step: Step) -> Outcome[Scattering]:
         setup, numbering = self.set_up(step), step.maxwell.space.numbering
-        shell, exterior, accuracy = setup.shell, setup.shell.exterior, self.accuracy(step)
+        huygens, exterior, accuracy = setup.huygens, setup.huygens.exterior, self.accuracy(step)
         lit = int(exterior.sectors_toward(self.source[None], self.symmetry)[0])
         amplitude = self.polarization[None] / 2 ** len(self.symmetry) + 0j  # in a symmetry wall it is its own image
         incident = reciprocal_waves(exterior, [lit], self.source[None], amplitude)
-        field, residual = setup.resolvent.solve(shell.loads(incident, [numbering])[0], accuracy)
-        currents = shell.currents(numbering, field[:, 0], incident)
-        radiation = Radiation.of(shell, currents, self.symmetry, 1e-2 * accuracy)
+        field, residual = setup.resolvent.solve(huygens.loads(incident, [numbering])[0], accuracy)
+        currents = huygens.currents(numbering, field[:, 0], incident)
+        radiation = Radiation.of(huygens, currents, self.symmetry, 1e-2 * accuracy)
 
         # The optical theorem would give the extinction too, but as the tiny imaginary part of a small body's echo.
         scattered = radiation.integral * radiation.copies
@@ -119,7 +119,7 @@ class Echo(Radiating):
         own = {part.name: getattr(plain, part.name) for part in fields(plain) if part.init}
         total = TotalField(**own, exterior=exterior, sector=lit, incident=incident[lit])
         result = partial(self._result, echoes, scattered, extinction, total)
-        if step.layering is None:
+        if step.grading is None:
             return Outcome(partial(result, None))
         goals = self._goals(radiation, directions, echoes, (lit, amplitude), setup.resolvent.ports.shape[1])
         found = self.assess(setup, goals, field, residual)

@@ -8,27 +8,27 @@ from typing import Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fem.adaptivity.estimator import FieldErrors
 from fem.constants import C0, ETA0
-from fem.meshing import Domain, build_domain, settings
+from fem.estimation.estimator import FieldErrors
+from fem.estimation.surplus import Complements
+from fem.estimation.sweep_errors import sweep_errors
+from fem.formatting import format_frequency
+from fem.meshing import Domain, build_domain, sizing
 from fem.meshing.symmetry import find_sector
 from fem.model import Model, SweepStudy, limits
-from fem.operators.leading import Complements
 from fem.operators.maxwell import Maxwell
-from fem.results.run import Run
+from fem.ports.wave import PortSet, Solution
 from fem.results.sweep import Sweep
-from fem.results.units import format_frequency
 from fem.solvers.bands import respond, respond_at_each
 from fem.solvers.memory import release_freed_memory
 from fem.studies.fields import SweptClass, SweptFields, field_maker
 from fem.studies.loop import Outcome, Step, run_study
 from fem.studies.options import Options, Settings
-from fem.studies.ports import PortSet, Solution
-from fem.studies.sweep_errors import sweep_errors
+from fem.studies.run import Run
 from fem.studies.symmetry_classes import ClassErrors, combinations, port_parities, symmetry_classes, whole_errors
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.errors import InputError
-from mesh_tools.metric import NO_SOURCES, Sources
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 FIRST_STEPS, MOST_STEPS = 16, 250  # of the fast sweep in one pass, among dense resonances
 SWEEP_SHARE = 5.0  # times `Step.accuracy`: the fast sweep's last change, which is some ten times what it leaves
@@ -73,7 +73,7 @@ class Driven:
     def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
         band, axes = (self.solved.min(), self.solved.max()), [] if fixed else [0, 1, 2]
         build = partial(
-            build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer, purpose=settings.SWEEP
+            build_domain, self.model, band=band, tolerance=tolerance, fixed=fixed, finer=finer, purpose=sizing.SWEEP
         )
         while axes and (sector := find_sector(self.model, axes)).planes:
             try:
@@ -98,16 +98,16 @@ class Driven:
     def respond(self, step: Step, port_set: PortSet) -> Solution:
         ports = port_set.discretised(step, self.wavenumbers)
         for port in ports:
-            if port.feed.driven and port.port.impedance is not None and np.isnan(port.impedance[:, 0]).any():
+            if port.excitation.driven and port.port.impedance is not None and np.isnan(port.impedance[:, 0]).any():
                 raise InputError(
                     f"{port.key}.impedance cannot be applied: the port has no signal conductor, so its mode has "
                     "no impedance of its own. Remove the key."
                 )
-        fast = partial(respond, most_steps=self.steps if step.layering else None)
+        fast = partial(respond, most_steps=self.steps if step.grading else None)
         solve = respond_at_each if self.method == "points" else fast
-        accuracy = step.accuracy * (SWEEP_SHARE if step.layering else 1) / self.strictness
-        response = solve(step.maxwell, [port.feed for port in ports], self.wavenumbers, step.backend, accuracy)
-        rows = np.concatenate([np.arange(port.gamma.shape[1]) < port.feed.driven for port in ports])
+        accuracy = step.accuracy * (SWEEP_SHARE if step.grading else 1) / self.strictness
+        response = solve(step.maxwell, [port.excitation for port in ports], self.wavenumbers, step.backend, accuracy)
+        rows = np.concatenate([np.arange(port.gamma.shape[1]) < port.excitation.driven for port in ports])
         return Solution(ports, response, np.flatnonzero(rows))
 
     def _per_row(self, values: list[complex]) -> ComplexArray:
@@ -134,10 +134,10 @@ class Driven:
         found = {}
         for port, waves in zip(solution.ports, solution.by_port(solution.waves), strict=True):
             travels = abs(port.gamma.imag) > abs(port.gamma.real)
-            powers = (abs(waves) ** 2 * travels[:, :, None])[:, port.feed.driven :]
+            powers = (abs(waves) ** 2 * travels[:, :, None])[:, port.excitation.driven :]
             lost = powers.sum(axis=1).max(axis=1)
             if lost.max() > min(max(tolerance, 1e-4), 1e-2):
-                needed = port.feed.driven + 1 + np.flatnonzero(powers.max(axis=(0, 2)) > lost.max() / 100).max()
+                needed = port.excitation.driven + 1 + np.flatnonzero(powers.max(axis=(0, 2)) > lost.max() / 100).max()
                 found[port.key] = (
                     f"{port.key}: modes that were not asked for carry away {lost.max():.2%} of the power at "
                     f"{format_frequency(self.frequencies[lost.argmax()])}. Set modes = {needed} to see them."
@@ -151,11 +151,11 @@ class Driven:
         step = replace(step, maxwell=(maxwell := step.maxwell.with_parities(ports.symmetry.parities)))
         release_freed_memory()
         solution, errors = self.respond(step, ports), None
-        if step.layering:
+        if step.grading:
             complements = complements if maxwell.space.size < SHARED_UP_TO else [{}, {}]
-            estimator = FieldErrors(maxwell, step.layering, step.backend, self.wavenumbers.min(), complements)
+            estimator = FieldErrors(maxwell, step.grading, step.backend, self.wavenumbers.min(), complements)
             solution = (errors := sweep_errors(step, estimator, solution, self.model.scale)).solution
-        response, turns = solution.response, [port.turns for port in solution.ports if port.feed.driven]
+        response, turns = solution.response, [port.turns for port in solution.ports if port.excitation.driven]
         rows = combinations(maxwell.domain, self.model, ports.symmetry, turns)
         one_watt = 2j * self.wavenumbers[:, None, None] * np.sqrt(2 * ETA0 / 2 ** len(maxwell.domain.planes))
         vectors, make = response.basis.restricted(slice(None)), field_maker(maxwell, self.model)
@@ -184,7 +184,7 @@ class Driven:
         # At DC, S is real. Its imaginary part shows how far the stand-in is from there.
         static = self.is_static * 2 * abs(s.imag).max(axis=(1, 2))
         result = partial(self._result, np.where(self.is_static[:, None, None], s.real, s), reference, gamma, fields)
-        if step.layering is None:
+        if step.grading is None:
             return Outcome(partial(result, None), warnings=warnings)
 
         found = whole_errors([each.rows for each in classes], errors, gain)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.adaptivity.estimator import Shares
+from fem.estimation.estimator import Indicators
 from fem.meshing.domain import Domain
 from fem.model import Model
-from fem.operators.cross_section import CrossSection
 from fem.operators.maxwell import Maxwell
-from fem.solvers.guide_basis import lowest_squares
-from mesh_tools.arrays import IntArray, RealArray
+from fem.ports.cross_section import CrossSection
+from fem.ports.guide_basis import lowest_squares
+from mesh_tools.core.arrays import IntArray, RealArray
 
 SURVEY_ORDER = 4
 APART = 0.05  # the least gap between a port's first two γ², over their size
@@ -50,7 +50,7 @@ def _mode_parities(whole: Maxwell, port: int, wavenumbers: RealArray) -> dict[in
     parities = [[choice.get(plane, 1) for plane in range(len(whole.domain.planes))] for choice in choices]
     sections = [CrossSection(whole.with_parities(each), tags, f"ports[{port + 1}]") for each in parities]
     lines, winners = [section.signal_conductors for section in sections], set()
-    if sections[0].is_open:  # its layers' modes have no cutoff, and only a line's count
+    if sections[0].is_open:  # its PMLs' modes have no cutoff, and only a line's count
         return choices[lines.index(1)] if sum(lines) == 1 else None
     ends = [wavenumbers.max()] if sum(lines) or sections[0].is_uniform else {wavenumbers.min(), wavenumbers.max()}
     for wavenumber in ends:
@@ -115,13 +115,13 @@ class ClassErrors(NamedTuple):
     causes: dict[str, RealArray]
     curable: RealArray
     goals: IntArray
-    shares: Shares
+    shares: Indicators
     truncations: dict[int, RealArray]
 
 
 class WholeErrors(NamedTuple):
     causes: dict[str, RealArray]
-    shares: Shares
+    shares: Indicators
 
 
 def whole_errors(rows: Sequence[RealArray], classes: Sequence[ClassErrors], gain: RealArray) -> WholeErrors:
@@ -140,4 +140,4 @@ def whole_errors(rows: Sequence[RealArray], classes: Sequence[ClassErrors], gain
     weights = np.array([each.shares.errors @ curable[each.goals] + 1e-300 for each in classes])
     gains = weights / np.maximum([each.shares.decay for each in classes], 1e-30)
     errors = np.hstack([each.shares.errors for each in classes]) * bars
-    return WholeErrors(causes, Shares(errors, weights.sum(axis=0) / gains.sum(axis=0)))
+    return WholeErrors(causes, Indicators(errors, weights.sum(axis=0) / gains.sum(axis=0)))

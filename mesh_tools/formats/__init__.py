@@ -1,1 +1,1 @@
-"""Mesh file formats. `mesh_tools.reading` and `mesh_tools.writing` choose among them."""
+"""Mesh file formats. `mesh_tools.formats.reading` and `mesh_tools.formats.writing` choose among them."""

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.lagrange import lattice, shape_values
+from mesh_tools.core.location import containing_cells
+from mesh_tools.core.mesh import Curvature, Group, Mesh
+from mesh_tools.core.topology import find_rows, local_entities, unique_rows
 from mesh_tools.formats.node_orders import Convention, file_lattice, lattice_places, tetrahedron_order
-from mesh_tools.lagrange import lattice, shape_values
-from mesh_tools.location import containing_cells
-from mesh_tools.mesh import Curvature, Group, Mesh
-from mesh_tools.topology import find_rows, local_entities, unique_rows
 
 # A cell is straight if its nodes are this near their straight places, relative to its size.
 _STRAIGHT = 1e-9

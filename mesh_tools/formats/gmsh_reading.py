@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesh_tools.arrays import Array, IntArray, RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import Array, IntArray, RealArray
+from mesh_tools.core.errors import InputError
 from mesh_tools.formats.contents import Contents, Elements, members_by_number
 
 # Gmsh's element types, by ascending order.

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mesh_tools.arrays import IntArray
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.mesh import Group, Mesh
 from mesh_tools.formats.contents import members_by_number
 from mesh_tools.formats.gmsh_reading import TETRAHEDRA, TRIANGLES
 from mesh_tools.formats.nodes import Nodes, first_group_numbers, groups_of_tags, groups_overlap, shared_nodes
-from mesh_tools.mesh import Group, Mesh
 
 
 def _ints(values: ArrayLike) -> bytes:

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from mesh_tools.arrays import RealArray
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.core.errors import InputError
 from mesh_tools.formats.contents import Contents, Elements, numbered_elements
 
 _OTHER_CELLS = {"hexahedra": "hexahedron", "prisms": "prism", "pyramids": "pyramid", "tetrahedrap3": "third-order"}

@@ -4,8 +4,8 @@ from io import StringIO
 
 import numpy as np
 
+from mesh_tools.core.mesh import Mesh
 from mesh_tools.formats.nodes import first_group_numbers, shared_nodes
-from mesh_tools.mesh import Mesh
 
 
 def nastran_bytes(mesh: Mesh) -> bytes:

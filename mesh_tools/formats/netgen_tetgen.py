@@ -9,10 +9,10 @@ from io import StringIO
 
 import numpy as np
 
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.core.mesh import Mesh
 from mesh_tools.formats.contents import Contents, Elements, members_by_number, numbered_elements
 from mesh_tools.formats.nodes import first_group_numbers, shared_nodes
-from mesh_tools.mesh import Mesh
 
 # Where each program keeps the nodes that VTK lists in this order.
 _NETGEN_NODES = [0, 1, 2, 3, 4, 7, 5, 6, 8, 9]

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from mesh_tools.arrays import IntArray
-from mesh_tools.lagrange import lattice
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.lagrange import lattice
 
 Convention = Literal["gmsh", "vtk"]
 _EDGES = {

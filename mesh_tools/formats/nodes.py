@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesh_tools.arrays import IntArray, RealArray
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.geometry import signed_volumes
+from mesh_tools.core.lagrange import shape_values
+from mesh_tools.core.mesh import Group, Mesh
+from mesh_tools.core.topology import unique_rows
 from mesh_tools.formats.node_orders import Convention, file_lattice
-from mesh_tools.geometry import signed_volumes
-from mesh_tools.lagrange import shape_values
-from mesh_tools.mesh import Group, Mesh
-from mesh_tools.topology import unique_rows
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from urllib.parse import quote, unquote
 import meshio
 import numpy as np
 
-from mesh_tools.arrays import IntArray
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.mesh import Mesh
 from mesh_tools.formats.contents import Contents, Elements, members_by_number
 from mesh_tools.formats.node_orders import tetrahedron_order
 from mesh_tools.formats.nodes import first_group_numbers, shared_nodes
-from mesh_tools.mesh import Mesh
 
 # Cell data that hold group numbers, by preference, as meshio, Gmsh, ParaView, MFEM and sfepy name them.
 _GROUP_NUMBERS = r"gmsh:physical|\w+:ref|netgen:index|cellentityids|(mat|material|region|block)_?(ids?)?|attribute"

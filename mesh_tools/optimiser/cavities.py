@@ -3,7 +3,7 @@
 Seen from vertex k of a cell, the opposite face k ^ 1, k ^ 2, k ^ 3 is always right-handed.
 """
 
-from mesh_tools.compiling import copy_record, inlined, routine
+from mesh_tools.core.compiling import copy_record, inlined, routine
 from mesh_tools.optimiser.records import CAVITY, JOURNAL, LOCKED, Record, Records
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.geometry import area_vectors, dot, lengths
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.geometry import area_vectors, dot, lengths
+from mesh_tools.core.mesh import Mesh
+from mesh_tools.core.topology import unique_rows
 from mesh_tools.optimiser.records import LOCKED
-from mesh_tools.topology import unique_rows
 
 # Faces are coplanar, and edges collinear, within this angle. Any more would change volumes by more than rounding.
 _STRAIGHT = 1e-11

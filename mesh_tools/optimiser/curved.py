@@ -11,14 +11,14 @@ from functools import cache
 
 import numpy as np
 
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.curving import jacobian_ratios
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.geometry import signed_volumes
+from mesh_tools.core.lagrange import lattice, shape_values
+from mesh_tools.core.mesh import Curvature, Mesh
+from mesh_tools.core.topology import find_rows, unique_rows
 from mesh_tools.formats.nodes import node_keys
-from mesh_tools.geometry import signed_volumes
-from mesh_tools.lagrange import lattice, shape_values
-from mesh_tools.mesh import Curvature, Mesh
 from mesh_tools.optimiser.constraints import surface_faces
-from mesh_tools.topology import find_rows, unique_rows
+from mesh_tools.quality.jacobians import jacobian_ratios
 
 # From the frozen faces and cells to the new mesh, its points' old numbers, and how many cells were left as they were.
 Change = Callable[[IntArray, BoolArray], tuple[Mesh, IntArray, int]]

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.geometry import lengths, radius_ratios, signed_volumes
-from mesh_tools.mesh import Curvature, Mesh
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.geometry import lengths, radius_ratios, signed_volumes
+from mesh_tools.core.mesh import Curvature, Mesh
+from mesh_tools.core.topology import find_rows, local_entities, unique_rows
 from mesh_tools.optimiser.constraints import doubled, freedoms, parities, pinched
 from mesh_tools.optimiser.records import CELL, DEGENERATE, JOURNAL, LOCKED, VERTEX, Records
-from mesh_tools.topology import find_rows, local_entities, unique_rows
 
 _FACES = np.arange(4)[:, None] ^ np.arange(1, 4)
 _UNMARKED = 1  # The class of boundaries and interfaces that have no triangles; the triangles' tags follow.

@@ -1,6 +1,6 @@
 """Moves that take a vertex out or put one in. Both leave its new place in the spare row of the vertex table."""
 
-from mesh_tools.compiling import copy_record, routine
+from mesh_tools.core.compiling import copy_record, routine
 from mesh_tools.optimiser.cavities import add_cell, face_of, gather_ball
 from mesh_tools.optimiser.records import CAVITY, DEGENERATE, Record, Records
 from mesh_tools.optimiser.shape import (

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from mesh_tools.compiling import inlined, routine
+from mesh_tools.core.compiling import inlined, routine
 from mesh_tools.optimiser.records import Record, Records, Vector
 
 _LEAST = 1e-12

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from mesh_tools.compiling import inlined, routine
+from mesh_tools.core.compiling import inlined, routine
 from mesh_tools.optimiser.cavities import face_of, gather_ball, save_vertex
 from mesh_tools.optimiser.records import DEGENERATE, JOURNAL, Record, Records, Vector
 from mesh_tools.optimiser.shape import assign, dot, mapped, minus, plus, position, set_frame, star_energy, times, vector

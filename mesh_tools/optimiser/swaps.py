@@ -1,6 +1,6 @@
 """Swaps: the same vertices and the same outer faces, with other cells between them."""
 
-from mesh_tools.compiling import routine
+from mesh_tools.core.compiling import routine
 from mesh_tools.optimiser.cavities import add_cell, corner_of, face_of
 from mesh_tools.optimiser.records import DEGENERATE, RING, Record, Records
 from mesh_tools.optimiser.shape import cell_energy, cell_quality, cross, dot, offset, quality, set_frame

@@ -4,8 +4,8 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from mesh_tools.arrays import IntArray
-from mesh_tools.compiling import entry, routine
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.compiling import entry, routine
 from mesh_tools.optimiser.cavities import (
     begin_move,
     gather_ball,

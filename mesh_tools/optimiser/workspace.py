@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from mesh_tools.arrays import BoolArray, IntArray, RealArray
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
+from mesh_tools.core.mesh import Mesh
 from mesh_tools.optimiser.loading import load, unload
 from mesh_tools.optimiser.records import JOURNAL, MEASURE, SMOOTH, STATE, Records
 from mesh_tools.optimiser.sweeps import sweep

@@ -12,7 +12,7 @@ import pytest
 from domains import cubes, voxels
 
 import fem
-from fem.adaptivity.estimator import sorted_bars
+from fem.estimation.estimator import sorted_bars
 from fem.studies import resources
 from fem.studies.eigenmodes import Resonances
 

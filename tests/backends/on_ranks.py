@@ -7,7 +7,7 @@ from backend_samples import cube, guide, strip_domain
 
 import fem
 from fem.meshing import build_domain
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.solvers import memory
 from fem.solvers.krylov import multigrid, patches
 from fem.solvers.petsc.rows import Rows
@@ -29,7 +29,7 @@ system = discretise(domain, np.full(len(domain.mesh.cells), 2), choose_backend("
 roomy = build_domain(guide(4), band=(10e9, 10e9), tolerance=1e-2, fixed=True)  # most rows lie off the interfaces
 larger = discretise(roomy, np.full(len(roomy.mesh.cells), 2), choose_backend("auto")).system(300.0)
 matrix = Rows.of(larger).matrix(larger, triangle=True)[0]
-entries = team().communicator.allgather(matrix.getInfo(matrix.InfoType.LOCAL)["nz_used"])
+entries = communicator().mpi.allgather(matrix.getInfo(matrix.InfoType.LOCAL)["nz_used"])
 found["largest share"] = max(entries) / sum(entries)
 
 multigrid.fits = lambda _: False
@@ -38,7 +38,7 @@ solved = choose_backend("petsc-krylov").invert(system, 1e-7).solve(system @ fiel
 found["auxiliary error"] = np.linalg.norm(solved - field) / np.linalg.norm(field)
 
 memory.NEGLIGIBLE = 0
-if team().rank == 1:
+if communicator().rank == 1:
     memory._stated_limit = lambda: 1.0
 for backend in ("direct", "auto"):
     try:
@@ -46,6 +46,6 @@ for backend in ("direct", "auto"):
     except (fem.InputError, MemoryError) as error:
         found[f"{backend} refused"] = str(error)
 
-everyone = team().communicator.gather(found)
-if team().rank == 0:
+everyone = communicator().mpi.gather(found)
+if communicator().rank == 0:
     print(json.dumps(everyone))

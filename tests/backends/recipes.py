@@ -8,7 +8,7 @@ import numpy as np
 from backend_samples import cube, guide
 
 import fem
-from fem.parallel import team
+from fem.parallel import communicator
 
 found = []
 for backend, options in json.loads(sys.argv[1]):
@@ -17,5 +17,5 @@ for backend, options in json.loads(sys.argv[1]):
     s = fem.sweep(guide(12), np.linspace(9e9, 12e9, 7), petsc_options=for_sweep, **settings).s[:, 1, 0]
     modes = fem.eigenmodes(cube(20), 1, petsc_options=options, **settings)
     found.append([list(s.real), list(s.imag), modes.frequency[0]])
-if team().rank == 0:
+if communicator().rank == 0:
     Path("found").write_text(json.dumps(found))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fem.solvers.dominant import dominant_pairs
+from fem.ports.dominant import dominant_pairs
 
 
 @pytest.mark.parametrize("decay", [0.7, 0.999], ids=["apart", "too crowded to iterate"])

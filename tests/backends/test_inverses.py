@@ -6,9 +6,9 @@ from backend_samples import BACKENDS, KRYLOV, by_superlu, currents, energy_error
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fem.estimation.surplus import HierarchicalSurplus
 from fem.meshing import build_domain
 from fem.operators.form import Form
-from fem.operators.leading import LeadingForm
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
 from fem.solvers.backend import ROUGH, SolveError
@@ -70,7 +70,7 @@ def test_auxiliary_spaces_replace_a_whitney_level_that_does_not_fit(monkeypatch,
 def test_multigrid_solves_the_scalar_system_of_a_floating_conductor():
     maxwell, backend = mixed_orders(strip_domain(2)), choose_backend("krylov")
     scalars = maxwell.space.static_potentials
-    system = System(((1.0, Form(maxwell.layout, "value", maxwell.permittivity, scalars, scalars)),), True, True)
+    system = System(((1.0, Form(maxwell.dof_map, "value", maxwell.permittivity, scalars, scalars)),), True, True)
     charges = np.random.default_rng(0).standard_normal((system.size, 1))
     found, exact = backend.invert(system, 1e-7).solve(charges), by_superlu(system, charges)
     assert np.linalg.norm(found - exact) < 1e-5 * np.linalg.norm(exact)
@@ -81,7 +81,7 @@ def test_multigrid_solves_the_scalar_system_of_a_floating_conductor():
 def test_conjugate_gradients_find_an_error_norm_within_two_percent_on_graded_cells(gradients):
     maxwell = mixed_orders(strip_domain(3))
     tests = maxwell.space.next_level(gradients=gradients)
-    form = LeadingForm(maxwell.layout, "value" if gradients else "curl", maxwell.permittivity, tests, tests)
+    form = HierarchicalSurplus(maxwell.dof_map, "value" if gradients else "curl", maxwell.permittivity, tests, tests)
     system = System(((1.0, form),), definite=True)
     residuals = (
         maxwell.terms[int(gradients)].form.on(tests) @ by_superlu(maxwell.system(1.0), currents(maxwell, 2)).real
@@ -102,7 +102,7 @@ def test_the_redundant_functions_describe_the_same_fields():
 def test_patches_of_one_colour_are_uncoupled():
     maxwell = mixed_orders(strip_domain(1))
     gauge = Gauge(maxwell.space, maxwell.space.numbering)
-    patches = find_patches(maxwell.layout, gauge.numbering, gauge)
+    patches = find_patches(maxwell.dof_map, gauge.numbering, gauge)
     lower = restricted(maxwell.system(WAVENUMBER), gauge.numbering).lower().tocsr()
     pairs = [(a, b) for a in patches for b in patches if a is not b and a.colour == b.colour]
     assert pairs and not any(lower[a.unknowns][:, b.unknowns].nnz for a, b in pairs)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from result_samples import box_mesh
 
-from mesh_tools.partition import partition_cells, partition_vertices
+from mesh_tools.core.partition import partition_cells, partition_vertices
 
 
 @settings(derandomize=True, max_examples=15, deadline=None)

@@ -19,7 +19,7 @@ fem.failure._PATIENCE = {patience}
 def work(*_):
     if team().rank in {ranks}:
         raise fem.InputError("the one " + "message")
-    team().communicator.Barrier()
+    team().mpi.Barrier()
 """
 IN_A_COMMAND = """
 import fem.cli.run

@@ -10,7 +10,7 @@ import pytest
 from fem.cli import main
 from fem.constants import C0
 from fem.studies.eigenmodes import Resonances
-from fem.studies.resources import Forecast, Resources
+from fem.studies.resources import PassForecast, Resources
 
 CAVITY = """units = "mm"
 [[solids]]
@@ -64,7 +64,7 @@ def test_sigterm_in_the_first_pass_writes_nothing(monkeypatch, capsys):
 
 
 def test_the_best_pass_is_set_aside_before_one_that_may_not_fit(monkeypatch):
-    monkeypatch.setattr(Resources, "forecast", lambda *_: Forecast(1.0, 1e12, False))
+    monkeypatch.setattr(Resources, "forecast", lambda *_: PassForecast(1.0, 1e12, False))
     found = []
     in_pass(2, monkeypatch, lambda: found.append(Path("out/unfinished.json").read_text()))
     assert main(RUN) == 0

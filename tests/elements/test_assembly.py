@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import fem
+from fem.estimation.surplus import HierarchicalSurplus
 from fem.meshing import build_domain
 from fem.operators import system as systems
-from fem.operators.leading import LeadingForm
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System, matrix
 from fem.solvers.krylov.gauge import Gauge
@@ -45,7 +45,7 @@ def with_the_trees_functions():
 def error_norm():
     maxwell = mixed_orders(strip_domain(0))
     numbering = maxwell.space.next_level(gradients=False)
-    return System(((1.0, LeadingForm(maxwell.layout, "curl", maxwell.reluctivity, numbering, numbering)),))
+    return System(((1.0, HierarchicalSurplus(maxwell.dof_map, "curl", maxwell.reluctivity, numbering, numbering)),))
 
 
 SYSTEMS = {

@@ -15,8 +15,8 @@ from fem.elements.quadrature import rational_rule, simplex_rule
 from fem.elements.reference import Reference
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
-from mesh_tools.lagrange import lattice
-from mesh_tools.topology import find_rows
+from mesh_tools.core.lagrange import lattice
+from mesh_tools.core.topology import find_rows
 
 ORDERS = range(1, 7)
 
@@ -79,7 +79,7 @@ def test_whitney_matrices_are_those_of_scikit_fem():
     mesh = replace(domain.mesh, points=points)
     maxwell = Maxwell(replace(domain, mesh=mesh), np.ones(len(mesh.cells), dtype=int), split=False)
     theirs = skfem.Basis(skfem.MeshTet(points.T.copy(), np.sort(mesh.cells).T.copy()), skfem.ElementTetN0(), intorder=2)
-    edges = find_rows(maxwell.layout.slots.topology.edges, theirs.mesh.edges.T)
+    edges = find_rows(maxwell.dof_map.slots.topology.edges, theirs.mesh.edges.T)
     integrands = (lambda u, v, _: dot(curl(u), curl(v))), (lambda u, v, _: dot(u, v))
     for term, integrand in zip(maxwell.terms, integrands, strict=True):
         expected = skfem.BilinearForm(integrand).assemble(theirs).toarray()

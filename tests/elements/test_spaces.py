@@ -19,8 +19,8 @@ from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
 from fem.solvers.direct import DirectBackend
 from fem.solvers.statics import StaticFields
-from mesh_tools.lagrange import lattice
-from mesh_tools.mesh import Curvature
+from mesh_tools.core.lagrange import lattice
+from mesh_tools.core.mesh import Curvature
 
 SEEDED = settings(max_examples=12, derandomize=True, deadline=None, database=None)
 HOLLOW, RING = cubes(3, 3, 3), cubes(3, 3, 1)
@@ -77,10 +77,10 @@ def test_the_null_space_has_the_size_that_topology_predicts(shape, split, second
 def test_tangential_e_and_normal_curl_are_continuous(seed, curved, singular, second_kind):
     domain, random = voxels(cubes(2, 1, 1), lambda _: "pmc", seed=seed), np.random.default_rng(seed)
     flat, shape = domain.mesh, bend if curved else np.copy
-    domain = replace(domain, mesh=bent(flat) if curved else flat, singular_points=singular, crowding=0.9)
+    domain = replace(domain, mesh=bent(flat) if curved else flat, singular_points=singular, mapping_strength=0.9)
     maxwell = Maxwell(domain, random.integers(1, 6, len(flat.cells)), second_kind=second_kind)
     space = maxwell.space
-    field = DiscreteField(domain.mesh, space.layout, space.numbering, random.normal(size=space.size), 1, np.eye(3), 1)
+    field = DiscreteField(domain.mesh, space.dof_map, space.numbering, random.normal(size=space.size), 1, np.eye(3), 1)
 
     corners = flat.points[flat.topology.faces[flat.topology.face_cells[:, 1] >= 0]]
     points, sides = np.array([0.2, 0.3, 0.5]) @ corners, corners[:, 1:] - corners[:, :1]
@@ -94,7 +94,7 @@ def test_tangential_e_and_normal_curl_are_continuous(seed, curved, singular, sec
 
 @pytest.mark.parametrize("singular", [0, 3])
 def test_curved_cells_that_are_straight_have_the_straight_matrices(singular):
-    domain = replace(voxels(cubes(1, 1, 1), lambda _: "conductor"), singular_points=singular, crowding=0.9)
+    domain = replace(voxels(cubes(1, 1, 1), lambda _: "conductor"), singular_points=singular, mapping_strength=0.9)
     nodes = lattice(3) / 3 @ domain.mesh.points[domain.mesh.cells]
     curved = replace(domain, mesh=replace(domain.mesh, curvature=Curvature(3, np.arange(6), nodes)))
     for first, second in zip(*(Maxwell(each, np.full(6, 3)).terms for each in (domain, curved)), strict=True):

@@ -7,24 +7,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh_samples import block
 
-from mesh_tools.grading import grade
+from mesh_tools.refinement.grading import grade
 
 
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 1000), st.sampled_from([0, 0.03, 0.2, 0.6, 1]), st.booleans(), st.floats(0.1, 0.6))
 def test_grading_any_vertices_conserves_volume_and_conforms(seed, share, even, ratio):
     mesh, random = block(seed), np.random.default_rng(seed)
-    layers = np.full(len(mesh.points), 2) if even else random.integers(0, 4, len(mesh.points))
-    assert_subdivides(mesh, grade(mesh, random.random(len(mesh.points)) < share, layers, ratio))
+    levels = np.full(len(mesh.points), 2) if even else random.integers(0, 4, len(mesh.points))
+    assert_subdivides(mesh, grade(mesh, random.random(len(mesh.points)) < share, levels, ratio))
 
 
 def test_each_layer_is_thinner_by_the_ratio_and_adds_as_many_cells():
     mesh, counts = block(0, shake=0), []
     on_line = (mesh.points[:, :2] == 0.5).all(axis=1)
-    for layers in range(1, 5):
-        fine = grade(mesh, on_line, np.full(len(on_line), layers), 0.2).mesh
+    for levels in range(1, 5):
+        fine = grade(mesh, on_line, np.full(len(on_line), levels), 0.2).mesh
         distances = abs(fine.points[:, :2] - 0.5).max(axis=1)
-        assert distances[distances > 0].min() == pytest.approx(0.25 * 0.2**layers)
+        assert distances[distances > 0].min() == pytest.approx(0.25 * 0.2**levels)
         counts.append(len(fine.cells))
     assert len(set(np.diff(counts))) == 1
 

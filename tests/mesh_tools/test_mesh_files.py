@@ -11,7 +11,7 @@ import skfem
 from mesh_tools import Group, InputError, find_defects, from_skfem, read_mesh, to_skfem, write_mesh
 from mesh_tools.formats.gmsh_reading import TETRAHEDRA
 from mesh_tools.formats.node_orders import file_lattice
-from mesh_tools.gmsh_session import gmsh_session
+from mesh_tools.generation.gmsh_session import gmsh_session
 
 EXTENSIONS = ["msh", "MSH", "vtu", "vtk", "mesh", "MESHB", "bdf", "inp", "vol", "vol.gz", "node", "ELE"]
 NETGEN = """mesh3d\ndimension\n3\nsurfaceelementsuv\n1\n1 2 1 0 3 1 2 3 0 0 1 0 0 1\n# comment

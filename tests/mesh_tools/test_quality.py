@@ -13,9 +13,9 @@ from mesh_samples import CORNER
 
 from fem.cli import main
 from mesh_tools import find_defects, measure_quality, read_mesh, write_mesh
-from mesh_tools.lagrange import lattice
-from mesh_tools.location import containing_cells
-from mesh_tools.mesh import Curvature
+from mesh_tools.core.lagrange import lattice
+from mesh_tools.core.location import containing_cells
+from mesh_tools.core.mesh import Curvature
 
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
 seeds, scales = st.integers(0, 10**6), st.sampled_from([1e-7, 1.0, 1e4])

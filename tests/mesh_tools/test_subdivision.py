@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh_samples import block, qualities, signed_volumes
 
-from mesh_tools.subdivision import bisect, split_edges
+from mesh_tools.refinement.subdivision import bisect, split_edges
 
 SEEDED = settings(max_examples=10, derandomize=True, deadline=None, database=None)
 SEEDS, SHARES = st.integers(0, 1000), st.sampled_from([0, 0.02, 0.3, 1])

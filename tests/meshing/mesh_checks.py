@@ -5,8 +5,8 @@ from numpy.polynomial.legendre import leggauss
 
 from fem.meshing import build_domain
 from fem.model import Model
-from mesh_tools.lagrange import lattice, shape_gradients
-from mesh_tools.topology import find_rows
+from mesh_tools.core.lagrange import lattice, shape_gradients
+from mesh_tools.core.topology import find_rows
 
 MM = 1e-3
 

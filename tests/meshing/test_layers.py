@@ -8,7 +8,7 @@ from fem.constants import C0
 from fem.meshing import build_domain
 from fem.meshing.symmetry import find_sector
 from fem.model import Boundary, Box, Cylinder, Material, Model, Port, Rectangle, Sphere
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 BOX = Box((0, 0, 0), (4, 3, 5))
 BAND = (5e9, 10e9)
@@ -19,7 +19,7 @@ def _uniform(on, alpha=1.5, beta=2):
 
 
 def _layer_volume(domain):
-    return cell_volumes(domain.mesh)[np.isin(domain.mesh.cell_tags, domain.layer_tags)].sum() / MM**3
+    return cell_volumes(domain.mesh)[np.isin(domain.mesh.cell_tags, domain.pml_tags)].sum() / MM**3
 
 
 @pytest.mark.parametrize(
@@ -37,11 +37,11 @@ def test_automatic_layers_around_a_radiator_are_chamfered():
     """The box gains a slab on each face, a wedge on each edge and a tetrahedron at each corner."""
     domain = meshed(BOX, boundaries=[Boundary("outer", "pml")], band=BAND)
     assert_sound(domain)
-    layer = domain.stretch.layers[0]
+    layer = domain.stretch.pmls[0]
     d = layer.depths[-1] / MM
     assert _layer_volume(domain) == pytest.approx(94 * d + 48 * d**2 / 2 + 8 * d**3 / 6)
     # The whole back lies at one complex depth, as the sum over the axes measures it.
-    back = MM * corners_of(domain, domain.layer_back).reshape(-1, 3)
+    back = MM * corners_of(domain, domain.pml_back).reshape(-1, 3)
     back = np.vstack([back, (back[::3] + back[1::3]) / 2])
     beyond = back + domain.stretch(back) - back.clip(0, MM * np.array([4, 3, 5]))
     assert (beyond * np.sign(beyond.real)).sum(axis=1) == pytest.approx(layer.complex_depths[-1])
@@ -53,8 +53,8 @@ def test_a_uniform_layer_has_the_stated_stretch_whatever_its_strength():
     expected = MM * (0.5 - 2j) * np.array([[0, 0, 0], [0, 0, 0], [-0.5, 0, 0], [-2, 0, 1]])
     assert domain.stretch(points) == pytest.approx(expected)
     assert domain.stretch.scaled(2)(points) == pytest.approx(expected)
-    assert domain.layer_reflection == 0
-    assert [area(domain, domain.layer_front), area(domain, domain.layer_back)] == pytest.approx([27, 21 + 18])
+    assert domain.pml_reflection == 0
+    assert [area(domain, domain.pml_front), area(domain, domain.pml_back)] == pytest.approx([27, 21 + 18])
 
 
 def test_substrates_strips_and_walls_continue_and_a_port_continues_as_metal():
@@ -100,14 +100,14 @@ def test_only_the_ports_of_an_open_line_continue_as_absorbing_walls(sheets, abso
 )
 def test_only_layers_that_carry_a_current_are_deep_enough_for_the_longest_wave(solids, sheets, on, deep):
     domain = meshed(BOX, *solids, sheets=sheets, boundaries=[Boundary(on, "pml")], band=(1e7, 1e10))
-    assert sum(layer.complex_depths[-1].real > C0 / 1e7 / 4 for layer in domain.stretch.layers) == deep
+    assert sum(layer.complex_depths[-1].real > C0 / 1e7 / 4 for layer in domain.stretch.pmls) == deep
 
 
 def test_a_plate_and_its_mirror_image_carry_a_current_into_a_layer():
     walls = [Boundary(["xmin", "xmax"], "pmc"), Boundary("zmax", "pml")]
     model = Model(units="mm", solids=[BOX], boundaries=walls)
     domain = build_domain(model, band=(1e7, 1e10), tolerance=1e-3, sector=find_sector(model))
-    assert len(domain.planes) == 2 and domain.stretch.layers[0].complex_depths[-1].real > C0 / 1e7 / 4
+    assert len(domain.planes) == 2 and domain.stretch.pmls[0].complex_depths[-1].real > C0 / 1e7 / 4
 
 
 def test_a_line_into_a_layer_is_refused_near_dc():
@@ -134,20 +134,20 @@ def test_a_sphere_gets_a_shell_with_a_radial_stretch():
     assert_sound(domain)
     assert _layer_volume(domain) == pytest.approx(4 / 3 * np.pi * (7**3 - 5**3), rel=1e-3)
     assert domain.stretch(MM * np.array([[1, 6, 0]]))[0] == pytest.approx(MM * np.array([0, 0.5 - 2j, 0]))
-    assert not domain.stretch(MM * corners_of(domain, domain.layer_front)[:, 0]).any()
+    assert not domain.stretch(MM * corners_of(domain, domain.pml_front)[:, 0]).any()
 
 
 @pytest.mark.parametrize("band", [(7e9, 13e9), (6.65e9, 7e9), (5e9, 6e9)])
 def test_the_automatic_layer_absorbs_a_guides_mode_even_near_cutoff(band):
     """TE10 in WR-90 returns as exp(−2 γ D) from metal at the complex depth D."""
     domain = meshed(Box((0, 0, 0), (22.86, 10.16, 15)), boundaries=[Boundary("zmax", "pml")], band=band)
-    back = MM * corners_of(domain, domain.layer_back)[0, :1]
+    back = MM * corners_of(domain, domain.pml_back)[0, :1]
     gamma = np.sqrt((np.pi / 0.02286) ** 2 - (2 * np.pi * np.array(band) / C0) ** 2 + 0j)
 
     def reflection(stretch):
         return abs(np.exp(-2 * gamma * ((back + stretch(back))[0, 2] - 15 * MM))).max()
 
-    assert reflection(domain.stretch) <= 1.001 * domain.layer_reflection <= 1.002e-4
+    assert reflection(domain.stretch) <= 1.001 * domain.pml_reflection <= 1.002e-4
     assert reflection(domain.stretch.scaled(2)) == pytest.approx(reflection(domain.stretch) ** 2)
 
 

@@ -8,12 +8,12 @@ from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of
 
 from fem.meshing import build_domain
 from fem.model import Boundary, Box, Cylinder, Material, Model, Polygon, Port, Rectangle
-from mesh_tools.errors import InputError
-from mesh_tools.geometry import edge_lengths
-from mesh_tools.marking import rescale
-from mesh_tools.mesh import Group, Mesh
-from mesh_tools.topology import find_rows
-from mesh_tools.writing import write_mesh
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.geometry import edge_lengths
+from mesh_tools.core.marking import rescale
+from mesh_tools.core.mesh import Group, Mesh
+from mesh_tools.core.topology import find_rows
+from mesh_tools.formats.writing import write_mesh
 
 SOLIDS = Box((0, 0, 0), (4, 3, 5), name="Box"), Box((0, 0, 0), (4, 1, 5), name="substrate", material=Material(eps=4))
 STRIP = Rectangle((1, 1, 0), (3, 1, 5), name="strip")

@@ -12,10 +12,10 @@ from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of
 
 from fem.constants import C0
 from fem.meshing import lowest_resonance_guess
-from fem.meshing.settings import SIZE_IN_WAVELENGTHS
+from fem.meshing.sizing import SIZE_IN_WAVELENGTHS
 from fem.model import Box, Cylinder, Material, Model, Polygon, Port, Prism, Rectangle, Sphere, Step
-from mesh_tools.errors import InputError
-from mesh_tools.geometry import edge_lengths, radius_ratios
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.geometry import edge_lengths, radius_ratios
 
 CERAMIC = Material(eps=9)
 GUIDE = Box((0, 0, 0), (20, 10, 30), name="guide")

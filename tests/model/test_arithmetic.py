@@ -12,7 +12,7 @@ from fem.model import EigenmodesStudy
 from fem.model.arithmetic import Scope, evaluate, within
 from fem.model.messages import Mistake, Unfit
 from fem.model.parameters import resolve
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200, database=None)
 

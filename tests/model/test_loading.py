@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fem import model as m
-from mesh_tools.errors import InputError
-from mesh_tools.text import decode
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.text import decode
 
 fuzzed = settings(
     derandomize=True, deadline=None, max_examples=300, database=None, suppress_health_check=[*HealthCheck]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator
 
-from fem.meshing import settings
+from fem.meshing import sizing
 from fem.model import limits
 from fem.model.formulas import FUNCTIONS
 from fem.model.materials import CONDUCTIVITIES
@@ -77,7 +77,7 @@ def test_the_page_states_every_limit():
         return f"{limit:,}" if isinstance(limit, int) else f"{limit:g}"
 
     constants = [limit for name, limit in vars(limits).items() if name.isupper()]
-    constants += [settings.MOST_WAVELENGTHS_ACROSS, settings.MOST_CELLS]
+    constants += [sizing.MOST_WAVELENGTHS_ACROSS, sizing.MOST_CELLS]
     stated = re.findall(r"\| (\d[^|]*?)(?: bytes| characters)? \|$", PAGE.partition("## Limits")[2], re.MULTILINE)
     assert sorted(stated) == sorted(map(spelt, constants))
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fem import model as m
-from mesh_tools.errors import InputError
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.mesh import Mesh
 
 seeded = settings(derandomize=True, deadline=None, max_examples=50, database=None)
 AIR = m.Box((0, 0, 0), (1, 2, 3), name="air")

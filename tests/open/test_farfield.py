@@ -10,7 +10,7 @@ from open.open_models import OPEN, strip_antenna
 
 import fem
 from fem.constants import ETA0
-from fem.operators.exterior import Mirror, PlaneWaves, Sector
+from fem.radiation.exterior import Mirror, PlaneWaves, Sector
 
 SIDES = fem.Boundary(on=["xmin", "ymin"], type="pmc")
 GROUND = fem.Boundary(on="zmin", type="pec")

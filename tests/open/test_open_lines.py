@@ -6,9 +6,9 @@ from meshing.mesh_checks import area, assert_sound
 
 import fem
 from fem.constants import C0, ETA0
-from fem.meshing import build_domain, settings
+from fem.meshing import build_domain, sizing
 from fem.meshing.symmetry import find_sector
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 AROUND, ENDS = ["xmin", "xmax", "ymax"], ("zmin", "zmax")
 LENGTH, BAND = 6, (1e9, 6e9)
@@ -76,7 +76,7 @@ def test_more_modes_than_signal_conductors_are_refused():
 
 
 def test_a_ports_face_goes_on_through_the_layers_and_has_one_behind_it():
-    domain = build_domain(_line(material="copper"), band=BAND, tolerance=1e-2, purpose=settings.SWEEP)
+    domain = build_domain(_line(material="copper"), band=BAND, tolerance=1e-2, purpose=sizing.SWEEP)
     assert_sound(domain)
     across = np.ptp(domain.mesh.points[:, :2], axis=0).prod() * 1e6
     backs = [tag for tag, wall in domain.walls.items() if wall.kind == "pmc"]
@@ -85,7 +85,7 @@ def test_a_ports_face_goes_on_through_the_layers_and_has_one_behind_it():
 
 
 def test_a_port_without_a_signal_conductor_says_that_metal_closes_it():
-    domain = build_domain(_line(strips=[]), band=BAND, tolerance=1e-2, purpose=settings.SWEEP)
+    domain = build_domain(_line(strips=[]), band=BAND, tolerance=1e-2, purpose=sizing.SWEEP)
     assert [warning.split(",")[0] for warning in domain.warnings] == [f"ports[{n}] touches a pml" for n in (1, 2)]
     assert domain.stretch.behind(0) is None
 

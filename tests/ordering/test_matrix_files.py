@@ -15,7 +15,7 @@ from scipy import io, sparse
 
 from fem.cli import reorder as command
 from fem.ordering.matrix_market import read_pattern
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 TEXT = BANNER + "% Permittivité\n3 3 4\n1 3 0.5\n3 1 -2e-3\n2 2 0.0\n3 3 1\n"

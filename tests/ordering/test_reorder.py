@@ -15,7 +15,7 @@ from fem.ordering import reorder
 from fem.ordering.graph import quotient, twins
 from fem.ordering.pattern import Pattern
 from fem.ordering.relaxation import measure
-from mesh_tools.errors import InputError
+from mesh_tools.core.errors import InputError
 
 
 def bandwidth(matrix, rows, columns):

@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from fem.results.folder import check_folder, replacing_results
-from mesh_tools.atomic import replacing, write_text
-from mesh_tools.errors import InputError
+from mesh_tools.core.atomic import replacing, write_text
+from mesh_tools.core.errors import InputError
 
 
 def leave(folder, **files):

@@ -20,7 +20,7 @@ from fem.results.plots import canvas, cuts, network, surfaces
 from fem.results.report import write_report
 from fem.results.sampling import sample_fields
 from fem.results.workers import started_workers
-from mesh_tools.measures import areas
+from mesh_tools.core.measures import areas
 
 NAME = r"<script>document.title='taken'</script> $\bad{$"
 BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")

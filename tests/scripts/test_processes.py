@@ -26,9 +26,9 @@ def script(folder, text):
 def test_every_result_keeps_its_fields_in_a_fresh_process(tmp_path):
     rough = {"adapt": False, "order": 1}
     air, plate = fem.Box((0, 0, 0), (9, 9, 9)), fem.Rectangle((4, 4, 3), (5, 4, 4), name="plate")
-    feed, top = fem.Rectangle((4, 4, 4), (5, 4, 5), name="feed"), fem.Rectangle((4, 4, 5), (5, 4, 6))
+    excitation, top = fem.Rectangle((4, 4, 4), (5, 4, 5), name="feed"), fem.Rectangle((4, 4, 5), (5, 4, 6))
     port = fem.Port(on="feed", type="lumped", direction="z")
-    dipole = fem.Model(solids=[air], sheets=[plate, feed, top], ports=[port], **OPEN_BOX)
+    dipole = fem.Model(solids=[air], sheets=[plate, excitation, top], ports=[port], **OPEN_BOX)
     body = fem.Model(solids=[air], sheets=[plate], **OPEN_BOX)
     results = [
         fem.sweep(guide(), [9e9, 10e9], tolerance=1e-2),
@@ -64,7 +64,7 @@ def test_meshing_and_petsc_leave_the_process_as_it_was(tmp_path):
 import locale, os, resource, signal, subprocess, threading
 from backend_samples import cube
 import fem
-from mesh_tools.gmsh_session import gmsh_session
+from mesh_tools.generation.gmsh_session import gmsh_session
 
 def state():
     inherited = subprocess.run(["env"], capture_output=True).stdout
@@ -92,8 +92,8 @@ def test_a_child_that_is_forked_amid_other_threads_work_can_mesh(tmp_path):
 import multiprocessing, threading, time
 from backend_samples import cube
 from fem.meshing import build_domain
-from mesh_tools.gmsh_session import gmsh_session
-from mesh_tools.polishing import load_optimiser_meanwhile
+from mesh_tools.generation.gmsh_session import gmsh_session
+from mesh_tools.generation.polishing import load_optimiser_meanwhile
 
 def hold():
     with gmsh_session({}):
@@ -103,7 +103,7 @@ def hold():
 
 def volume():
     from mesh_tools import improve
-    from mesh_tools.geometry import signed_volumes
+    from mesh_tools.core.geometry import signed_volumes
 
     mesh = improve(build_domain(cube(), band=None, tolerance=1e-2).mesh)
     return abs(signed_volumes(mesh.points[mesh.cells])).sum()

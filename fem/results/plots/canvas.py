@@ -17,11 +17,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from fem.formatting import frequency_unit, printable
 from fem.results.result import FilePath
-from fem.results.units import frequency_unit, printable
-from mesh_tools.arrays import Array, RealArray
-from mesh_tools.atomic import write_bytes
-from mesh_tools.errors import InputError
+from mesh_tools.core.arrays import Array, RealArray
+from mesh_tools.core.atomic import write_bytes
+from mesh_tools.core.errors import InputError
 
 DOTS_PER_INCH = 120
 _LONGEST_LABEL = 40

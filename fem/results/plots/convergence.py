@@ -8,8 +8,8 @@ from matplotlib.ticker import LogLocator
 from fem.results import Result, Run
 from fem.results.plots.canvas import Picture, literal, plain_ticks, tidy
 from fem.results.tables import format_error
-from mesh_tools.geometry import radius_ratios
-from mesh_tools.mesh import Mesh
+from mesh_tools.core.geometry import radius_ratios
+from mesh_tools.core.mesh import Mesh
 
 
 def picture(result: Result) -> Picture:

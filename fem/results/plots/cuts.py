@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from fem.results.plots.canvas import Picture
 from fem.results.plots.rulers import Box, Rulers
 from fem.results.sampling import MOST_DRAWN, Samples
-from mesh_tools.arrays import ComplexArray, RealArray
-from mesh_tools.geometry import area_vectors, lengths
+from mesh_tools.core.arrays import ComplexArray, RealArray
+from mesh_tools.core.geometry import area_vectors, lengths
 
 _SIZE, _HEIGHT, _MARGIN = (9.6, 2.9), 2.1, 0.75  # inches: the picture, a cut at most, and the room left of each
 _COLOURS = colormaps["inferno"]

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from fem.meshing.domain import Domain
 from fem.results.plots.canvas import Picture
 from fem.results.plots.surfaces import PORT, Part, outline, parts, rounded, unfolded
-from mesh_tools.arrays import RealArray
-from mesh_tools.geometry import area_vectors, lengths
+from mesh_tools.core.arrays import RealArray
+from mesh_tools.core.geometry import area_vectors, lengths
 
 _MOST_IN_LEGEND = 16
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from fem.formatting import decibels, format_frequency
 from fem.results import Sweep
 from fem.results.plots.canvas import Picture, frequency_axis, marker, tidy
 from fem.results.tables import entry_name
-from fem.results.units import decibels, format_frequency
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 _MOST_CURVES = 10
 _FLOOR = -100.0  # dB

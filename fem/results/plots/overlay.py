@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from fem.formatting import decibels
 from fem.results.comparison import Comparison, resample
 from fem.results.plots.canvas import Picture, frequency_axis, literal, marker, tidy
-from fem.results.units import decibels
 
 _MOST_CURVES = 6
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 _TICK, _LETTER = 0.05, 0.07  # inches: a tick's length, and a digit's width
 _SPACING = {"bottom": 0.6, "left": 0.4, "right": 0.45}  # the least between ticks

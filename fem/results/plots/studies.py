@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fem.formatting import capacitance_unit, decibels, format_frequency, frequency_unit
 from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Result, Scattering, Sweep
 from fem.results.plots.canvas import Picture, frequency_axis, literal, marker, tidy
 from fem.results.plots.network import magnitude_picture, smith_picture
-from fem.results.units import capacitance_unit, decibels, format_frequency, frequency_unit
-from mesh_tools.arrays import RealArray
+from mesh_tools.core.arrays import RealArray
 
 _RANGE = 40.0  # dB below the peak of a pattern
 

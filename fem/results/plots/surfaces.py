@@ -8,17 +8,17 @@ import numpy as np
 
 from fem.meshing.domain import Domain, Medium
 from fem.results.plots.canvas import literal
-from mesh_tools.arrays import IntArray, RealArray
-from mesh_tools.geometry import area_vectors, lengths
-from mesh_tools.lagrange import lattice, shape_values
-from mesh_tools.marking import cell_nodes
-from mesh_tools.mesh import Mesh
-from mesh_tools.mirroring import mirrored
-from mesh_tools.topology import find_rows, unique_rows
+from mesh_tools.core.arrays import IntArray, RealArray
+from mesh_tools.core.geometry import area_vectors, lengths
+from mesh_tools.core.lagrange import lattice, shape_values
+from mesh_tools.core.marking import cell_nodes
+from mesh_tools.core.mesh import Mesh
+from mesh_tools.core.mirroring import mirrored
+from mesh_tools.core.topology import find_rows, unique_rows
 
 _WALLS = {"pec": "#c98a2c", "conductor": "#b5651d", "impedance": "#6d4c41", "pmc": "#8e6bbf", "absorbing": "#4a90d9"}
 _DIELECTRICS = ("#3fa66b", "#35a7b5", "#9aab2f", "#5c7fd6", "#c76fae")
-PORT, _LAYER, _OUTSIDE = "#e0312d", "#4a90d9", "#9aa3ad"
+PORT, _PML, _OUTSIDE = "#e0312d", "#4a90d9", "#9aa3ad"
 _ROUNDING, _MOST_ROUNDED = 4, 2500  # Divisions of a curved triangle, and the most triangles that get them.
 _CREASE = np.cos(np.radians(50))
 
@@ -43,16 +43,16 @@ def unfolded(domain: Domain) -> Domain:
             mesh=mirrored(domain.mesh, plane.axis, plane.position, offset),
             walls={tag + shift: wall for tag, wall in domain.walls.items() for shift in (0, offset)},
             ports=tuple((*tags, *(tag + offset for tag in domain.ports[image])) for tags, image in images),
-            layer_front=tuple(tag + shift for tag in domain.layer_front for shift in (0, offset)),
+            pml_front=tuple(tag + shift for tag in domain.pml_front for shift in (0, offset)),
         )
     return replace(domain, planes=())
 
 
 def parts(domain: Domain) -> list[Part]:
-    """Everything but the absorbing layers, of which only the front is shown."""
+    """Everything but the PMLs, of which only the front is shown."""
     mesh = domain.mesh
     sides = mesh.topology.face_cells[find_rows(mesh.topology.faces, mesh.triangles)]
-    physical = np.append(~np.isin(mesh.cell_tags, domain.layer_tags), False)  # The last stands for "no cell".
+    physical = np.append(~np.isin(mesh.cell_tags, domain.pml_tags), False)  # The last stands for "no cell".
     shown = physical[sides].any(axis=1)
 
     def tagged(tags: Sequence[int]) -> IntArray:
@@ -67,7 +67,7 @@ def parts(domain: Domain) -> list[Part]:
         found.append(Part(kind, tagged(list(tags - hull)), colour, 0.9))
         outer_colour = _OUTSIDE if kind == "pec" else colour
         found.append(Part(f"{kind}, outer", tagged(list(tags & hull)), outer_colour, 0.1))
-    found.append(Part("pml", tagged(domain.layer_front), _LAYER, 0.07))
+    found.append(Part("pml", tagged(domain.pml_front), _PML, 0.07))
     return [part for part in (*found, *_dielectrics(domain)) if len(part.triangles)]
 
 
@@ -96,7 +96,7 @@ def _dielectrics(domain: Domain) -> Iterator[Part]:
     mesh = domain.mesh
     fillings: dict[str, list[int]] = {}
     for tag, medium in domain.media.items():
-        if tag not in domain.layer_tags and (description := _describe(medium)):
+        if tag not in domain.pml_tags and (description := _describe(medium)):
             fillings.setdefault(description, []).append(tag)
     for (description, tags), colour in zip(fillings.items(), cycle(_DIELECTRICS)):
         inside = np.append(np.isin(mesh.cell_tags, tags), False)[mesh.topology.face_cells]

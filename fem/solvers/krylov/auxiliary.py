@@ -7,7 +7,7 @@ scalar factorisation each, on the vertices, which are a seventh as many as the e
 import numpy as np
 from scipy import sparse
 
-from fem.elements.layout import Numbering
+from fem.elements.dof_map import Numbering
 from fem.elements.space import Space
 from fem.operators.form import Form
 from fem.operators.system import System
@@ -15,17 +15,17 @@ from fem.solvers.backend import ROUGH, Backend
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.levels import coefficient_sizes, restricted, subset
 from fem.solvers.krylov.schwarz import Schwarz
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 TOLERANCE = 0.03
 
 
 def _vector_laplacian(system: System, free: Array) -> System:
     """−∇ · μ⁻¹ ∇ + |k² ε| for one component, on the free vertices."""
-    layout = system.layout
-    nodes = Numbering.of(np.pad(free, (0, len(layout.slots.entity) - len(free))))
+    dof_map = system.dof_map
+    nodes = Numbering.of(np.pad(free, (0, len(dof_map.slots.entity) - len(free))))
     stiffness, mass = (coefficient_sizes(system, quantity)[:, None, None] for quantity in ("curl", "value"))
-    forms = Form(layout, "value", stiffness * np.eye(3), nodes, nodes), Form(layout, "potential", mass, nodes, nodes)
+    forms = Form(dof_map, "value", stiffness * np.eye(3), nodes, nodes), Form(dof_map, "potential", mass, nodes, nodes)
     return System(tuple((1.0, form) for form in forms), system.real)
 
 
@@ -36,14 +36,14 @@ class AuxiliarySpaces:
 
     def __init__(self, system: System, space: Space, direct: Backend) -> None:
         self._system, self._smooth, self.iterations = system, Schwarz(system, space), 0
-        gauge, slots, simplices = self._smooth.gauge, space.layout.slots, space.layout.simplices
+        gauge, slots, simplices = self._smooth.gauge, space.dof_map.slots, space.dof_map.simplices
         assert gauge
         self._gauge, self._potentials = gauge, gauge.numbering.size - system.size
         potentials = subset(system.numbering, np.arange(system.size) < self._potentials)
         self._divergence = restricted(system, potentials, system.numbering)
         self._poisson = direct.invert(restricted(system, potentials), ROUGH)
 
-        free = (space.layout.touched() & ~space.fixed & ~space.metal)[slots.entities(0)]
+        free = (space.dof_map.touched() & ~space.fixed & ~space.metal)[slots.entities(0)]
         self._laplace = direct.invert(_vector_laplacian(system, free), ROUGH)
         points = simplices.points
         if simplices.displacement is not None and system.is_complex:

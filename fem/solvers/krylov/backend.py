@@ -1,7 +1,6 @@
 """The embedded Krylov back end: block GMRES with the multigrid preconditioner."""
 
 from fem.operators.system import System
-from fem.results.run import SolverReport
 from fem.solvers.backend import Backend, Inverse
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import DirectBackend
@@ -10,7 +9,8 @@ from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import fits, solver_memory
 from fem.solvers.residuals import checked
-from mesh_tools.arrays import Array
+from fem.studies.run import SolverReport
+from mesh_tools.core.arrays import Array
 
 SCALAR_SHARE = 0.25  # of the free memory, up to which a scalar system is factorised
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import splu
 
-from fem.elements.layout import Numbering
+from fem.elements.dof_map import Numbering
 from fem.elements.space import Space
-from mesh_tools.arrays import Array, BoolArray, IntArray
+from mesh_tools.core.arrays import Array, BoolArray, IntArray
 
 
 class Gauge:
@@ -22,7 +22,7 @@ class Gauge:
     """
 
     def __init__(self, space: Space, level: Numbering) -> None:
-        slots, points = space.layout.slots, space.layout.simplices.points
+        slots, points = space.dof_map.slots, space.dof_map.simplices.points
         self.size, edge_slots = level.size, slots.first[slots.entities(1)]
         unknown, count = level.unknown.copy(), int(space.tree.sum())
         unknown[edge_slots[space.tree]] = level.size + np.arange(count)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 RESTART = 60
 MOST_ITERATIONS = 600

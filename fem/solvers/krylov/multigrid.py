@@ -10,7 +10,7 @@ from fem.solvers.krylov.auxiliary import AuxiliarySpaces
 from fem.solvers.krylov.levels import levels_of, resolving, restricted, subset
 from fem.solvers.krylov.schwarz import Schwarz
 from fem.solvers.memory import SMALLER, VECTORS, fits, patch_memory, require_memory, solver_memory
-from mesh_tools.arrays import Array, BoolArray
+from mesh_tools.core.arrays import Array, BoolArray
 
 RESIDUAL_SHARE = 0.3  # of the error asked for, since a residual understates it
 _logger = logging.getLogger("tetwave")

@@ -9,14 +9,14 @@ from fem.solvers.backend import Inverse
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.krylov.gmres import not_converged
 from fem.threads import chunks
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 MOST_ITERATIONS = 5000
 
 
 def _block_inverse(system: System) -> sparse.csr_array:
     """The inverse of the entries within each entity, whose unknowns are consecutive."""
-    entity = system.layout.slots.entity[system.numbering.slots]
+    entity = system.dof_map.slots.entity[system.numbering.slots]
     _, first, sizes = np.unique(entity, return_index=True, return_counts=True)
     widths, column_starts = sizes.repeat(sizes), first.repeat(sizes)
     starts = np.concatenate([[0], np.cumsum(widths)])
@@ -31,7 +31,7 @@ def _block_inverse(system: System) -> sparse.csr_array:
             kept = (rows >= 0) & (columns >= 0)
             places = starts[rows[kept]] + columns[kept] - column_starts[rows[kept]]
             np.add.at(entries, places, system.element_matrices(batch, cells)[:, i, j][kept])
-    entries = system.layout.team.sum(entries)
+    entries = system.dof_map.communicator.sum(entries)
     for size in np.unique(sizes):
         places = starts[first[sizes == size], None] + np.arange(size**2)
         entries[places] = np.linalg.inv(entries[places].reshape(-1, size, size)).reshape(places.shape)

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fem.elements.layout import Layout, Numbering
+from fem.elements.dof_map import DofMap, Numbering
 from fem.solvers.krylov.gauge import Gauge
-from mesh_tools.arrays import IntArray
-from mesh_tools.partition import partition_vertices
+from mesh_tools.core.arrays import IntArray
+from mesh_tools.core.partition import partition_vertices
 
 PATCH_UNKNOWNS = 3000  # before the overlap; larger patches save few iterations, and their factors leave the cache
 
@@ -53,23 +53,23 @@ def _ranks(colours: IntArray, sizes: IntArray, count: int) -> IntArray:
     return ranks
 
 
-def find_patches(layout: Layout, numbering: Numbering, gauge: Gauge | None) -> list[Patch]:
+def find_patches(dof_map: DofMap, numbering: Numbering, gauge: Gauge | None) -> list[Patch]:
     """Every rank's patches. `numbering` is the gauge's, if there is one."""
-    topology, points = layout.slots.topology, layout.simplices.points
+    topology, points = dof_map.slots.topology, dof_map.simplices.points
     entities = (np.arange(len(points))[:, None], topology.edges, topology.faces, topology.cells)
     corners = sparse.vstack([_incidence(part, len(points)) for part in entities], format="csr")
-    entity = layout.slots.entity[numbering.slots]
+    entity = dof_map.slots.entity[numbering.slots]
     weights = np.bincount(entity, minlength=corners.shape[0]) @ corners
     count = max(1, round(numbering.size / PATCH_UNKNOWNS))
-    cluster = partition_vertices(points, topology, weights, count) if layout.team.rank == 0 else None
-    members = _incidence(np.asarray(layout.team.broadcast(cluster))[:, None], count)
+    cluster = partition_vertices(points, topology, weights, count) if dof_map.communicator.rank == 0 else None
+    members = _incidence(np.asarray(dof_map.communicator.broadcast(cluster))[:, None], count)
 
     unknowns, vertices = (corners @ members)[entity].tocsc(), members.tocsc()
     # A conductor's potential reaches beyond any one patch, unless the gauge finds all of it there.
     local = np.bincount(numbering.unknown[: len(points)] + 1, minlength=numbering.size + 1)[1:] <= 1
     touching = _incidence(topology.edges, len(points)) @ members
     colours = _colours((touching.T @ touching).tocsr())
-    ranks = _ranks(colours, np.diff(unknowns.indptr), layout.team.size)
+    ranks = _ranks(colours, np.diff(unknowns.indptr), dof_map.communicator.size)
     patches = []
     for number in range(count):
         inside, near = (part.indices[part.indptr[number] : part.indptr[number + 1]] for part in (vertices, unknowns))

@@ -20,7 +20,7 @@ from fem.solvers.krylov.gauge import Gauge
 from fem.solvers.krylov.levels import around, restricted
 from fem.solvers.krylov.patches import Patch, find_patches
 from fem.threads import in_threads
-from mesh_tools.arrays import Array, IntArray, RealArray
+from mesh_tools.core.arrays import Array, IntArray, RealArray
 
 PATCHES_PER_ASSEMBLY = 10
 SINGLE_PRECISION_ERROR = 1e-2  # beyond it, a patch is factorised in double precision
@@ -83,20 +83,20 @@ class Schwarz:
 
     def __init__(self, system: System, space: Space | None) -> None:
         self.gauge = Gauge(space, system.numbering) if space is not None else None
-        self._team, size = system.layout.team, system.size
+        self._communicator, size = system.dof_map.communicator, system.size
         if self.gauge:
             system = restricted(system, self.gauge.numbering)
-        patches = find_patches(system.layout, system.numbering, self.gauge)
+        patches = find_patches(system.dof_map, system.numbering, self.gauge)
         first_colour = np.full(system.size, len(patches))
         for patch in patches:
             first_colour[patch.unknowns] = np.minimum(first_colour[patch.unknowns], patch.colour)
 
-        own = [patch for patch in patches if patch.rank == self._team.rank]
+        own = [patch for patch in patches if patch.rank == self._communicator.rank]
         solvers: dict[Patch, _Local] = {}
         diagonals = np.zeros(system.size)
         for start in range(0, len(own), PATCHES_PER_ASSEMBLY):
             some = own[start : start + PATCHES_PER_ASSEMBLY]
-            vertices = np.zeros(len(system.layout.simplices.points), dtype=bool)
+            vertices = np.zeros(len(system.dof_map.simplices.points), dtype=bool)
             vertices[np.concatenate([patch.vertices for patch in some])] = True
             matrix = around(system, vertices).lower()
             diagonal = abs(matrix.diagonal())
@@ -104,16 +104,16 @@ class Schwarz:
             matrix = (matrix + sparse.tril(matrix, -1, format="csr").T).T
             work = partial(_local, matrix, np.where(diagonal > 0, diagonal, 1), first_colour)
             solvers.update(zip(some, in_threads(work, some), strict=True))
-        if self._team.size > 1:
+        if self._communicator.size > 1:
             from mpi4py import MPI
 
-            self._team.communicator.Allreduce(MPI.IN_PLACE, diagonals, MPI.MAX)
+            self._communicator.mpi.Allreduce(MPI.IN_PLACE, diagonals, MPI.MAX)
         self.scale = 1 / np.sqrt(np.where(diagonals > 0, diagonals, 1))[:size]
 
         self._colours = []
         for colour in sorted({patch.colour for patch in patches}):
             members = [patch for patch in patches if patch.colour == colour]  # by ascending rank
-            counts = np.bincount([p.rank for p in members], [len(p.unknowns) for p in members], self._team.size)
+            counts = np.bincount([p.rank for p in members], [len(p.unknowns) for p in members], self._communicator.size)
             unknowns = np.concatenate([patch.unknowns for patch in members])
             self._colours.append(([solvers[p] for p in members if p in solvers], unknowns, counts.astype(int)))
 
@@ -123,8 +123,8 @@ class Schwarz:
         for solvers, unknowns, counts in self._colours:
             parts = in_threads(lambda solver: solver.solve(residuals, fields), solvers)
             solved = np.concatenate([fields[:0], *parts])
-            if self._team.size > 1:
+            if self._communicator.size > 1:
                 own, solved = solved, np.empty((len(unknowns), width), fields.dtype)
-                self._team.communicator.Allgatherv(own, (solved, counts * width))
+                self._communicator.mpi.Allgatherv(own, (solved, counts * width))
             fields[unknowns] = solved
         return self.gauge.collect(fields) if self.gauge else fields

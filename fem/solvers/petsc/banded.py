@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fem.operators.system import System
-from fem.parallel import Team
-from fem.results.run import SolverReport
+from fem.parallel import Communicator
 from fem.solvers.backend import ShiftedProblem
 from fem.solvers.banded import BandedBackend
 from fem.solvers.columns import Operator
@@ -15,7 +14,8 @@ from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.rows import Rows, in_pairs, sparse_matrix
 from fem.solvers.petsc.runtime import Options, petsc
-from mesh_tools.arrays import Array
+from fem.studies.run import SolverReport
+from mesh_tools.core.arrays import Array
 
 
 class PetscBandedBackend(BandedBackend):
@@ -40,7 +40,7 @@ class PetscBandedBackend(BandedBackend):
         return 20.0 * (2 * width + 1) * system.size
 
     def factorise(self, system: System, matrix: sparse.coo_array, width: int) -> Operator:
-        rows, solver = Rows(np.zeros(system.size, dtype=int), Team()), petsc().KSP().create()
+        rows, solver = Rows(np.zeros(system.size, dtype=int), Communicator()), petsc().KSP().create()
         solver.setOperators(sparse_matrix(matrix.tocsr(), rows.sizes))
         defaults = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
         with (

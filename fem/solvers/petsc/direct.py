@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem.operators.system import System
-from fem.parallel import team
-from fem.results.run import SolverReport
+from fem.parallel import communicator
 from fem.solvers.backend import Inverse, ShiftedProblem, SolveError
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import SINGLE_PRECISION_LIMIT
@@ -20,8 +19,9 @@ from fem.solvers.petsc.ksp import set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.mumps import CURE, FACTORISATIONS, SHORT_OF_WORKSPACE, mumps_status
 from fem.solvers.petsc.rows import Rows, scaled_inverse
 from fem.solvers.petsc.runtime import INSTALL, Options, petsc
-from mesh_tools.arrays import Array, IntArray
-from mesh_tools.errors import InputError
+from fem.studies.run import SolverReport
+from mesh_tools.core.arrays import Array, IntArray
+from mesh_tools.core.errors import InputError
 
 SPARE_PERCENT = (20, 100, 400)  # of MUMPS's workspace, for the pivots that it delays
 
@@ -72,7 +72,7 @@ class PetscDirectBackend:
     def report(self) -> SolverReport:
         if self._used and not self._prefix:
             self.options.warn_of_unused()
-        return SolverReport("petsc-direct", team().size, self._iterations)
+        return SolverReport("petsc-direct", communicator().size, self._iterations)
 
     def starting_modes(self, problem: ShiftedProblem) -> Array:
         return slepc_modes(self.options, 1e-5, problem)

@@ -10,7 +10,7 @@ from fem.solvers.backend import ShiftedProblem
 from fem.solvers.petsc.ksp import Shell
 from fem.solvers.petsc.rows import Rows
 from fem.solvers.petsc.runtime import Options, petsc, slepc
-from mesh_tools.arrays import Array
+from mesh_tools.core.arrays import Array
 
 MOST_RESTARTS = 30
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem.operators.system import System
-from fem.parallel import team
-from fem.results.run import SolverReport
+from fem.parallel import communicator
 from fem.solvers.backend import ROUGH, Inverse, ShiftedProblem
 from fem.solvers.krylov.backend import is_worth_factorising
 from fem.solvers.krylov.gmres import MOST_ITERATIONS, RESTART
@@ -19,7 +18,8 @@ from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import Shell, require_convergence, set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.rows import Rows, scaled_inverse
 from fem.solvers.petsc.runtime import Options, petsc
-from mesh_tools.arrays import Array
+from fem.studies.run import SolverReport
+from mesh_tools.core.arrays import Array
 
 MATRIX_BYTES = 4000  # per unknown, to assemble the whole matrix for a preconditioner of PETSc's own
 
@@ -35,7 +35,7 @@ class PetscKrylovBackend:
     def report(self) -> SolverReport:
         if self._iterations:
             self.options.warn_of_unused()
-        return SolverReport("petsc-krylov", team().size, self._iterations)
+        return SolverReport("petsc-krylov", communicator().size, self._iterations)
 
     def starting_modes(self, problem: ShiftedProblem) -> Array:
         return slepc_modes(self.options, ROUGH, problem)
@@ -48,7 +48,7 @@ class PetscKrylovBackend:
         petsc().garbage_cleanup()
         rows, width = Rows.of(system), 2
         if self.options.has("pc_type"):
-            require_memory(MATRIX_BYTES * system.size / team().size, system.size, f"{SMALLER}.")
+            require_memory(MATRIX_BYTES * system.size / communicator().size, system.size, f"{SMALLER}.")
             matrix, scale = rows.matrix(system, triangle=False)
             if not set_up(solver := self._solver(matrix, None, accuracy), self.options):
                 raise set_up_failure(solver, self.options)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator, by_parts
 from fem.solvers.petsc.mumps import mumps_failure, mumps_status
 from fem.solvers.petsc.rows import Rows
 from fem.solvers.petsc.runtime import Options, petsc
-from mesh_tools.arrays import Array
-from mesh_tools.process_state import kept_signals
+from mesh_tools.core.arrays import Array
+from mesh_tools.core.process_state import kept_signals
 
 
 class Shell:
@@ -39,7 +39,7 @@ def set_up(solver: Any, options: Options) -> bool:
     with options.explained(), kept_signals():
         solver.setUp()
         solver.setUpOnBlocks()
-    return not team().sum(np.array([abs(solver.pc.getFailedReason())])).any()
+    return not communicator().sum(np.array([abs(solver.pc.getFailedReason())])).any()
 
 
 def set_up_failure(solver: Any, options: Options) -> Exception:

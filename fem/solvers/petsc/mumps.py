@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.solvers.backend import SolveError, TooLargeError
 from fem.solvers.memory import SMALLER
 from fem.solvers.petsc.runtime import Options
@@ -17,7 +17,7 @@ _OUT_OF_MEMORY, _SINGULAR, _OVER_LIMIT, _OUT_OF_CORE = (-5, -7, -13), (-6, -10),
 def mumps_status(solver: Any) -> int:
     """INFOG(1) of a KSP's factorisation that failed on any rank, or else 0. All ranks must ask together."""
     own = _status(solver.pc)
-    return own if team().size == 1 else min(team().communicator.allgather(own))
+    return own if communicator().size == 1 else min(communicator().mpi.allgather(own))
 
 
 def _status(preconditioner: Any) -> int:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fem.parallel import team
+from fem.parallel import communicator
 from fem.solvers.backend import SolveError
-from mesh_tools.errors import InputError
-from mesh_tools.process_state import kept_settings, kept_surroundings
+from mesh_tools.core.errors import InputError
+from mesh_tools.core.process_state import kept_settings, kept_surroundings
 
 INSTALL = 'Run: pip install ".[petsc-prebuilt]" (Linux x86-64, Python 3.12 or later), or see docs/mpi.md.'
 _READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view")
@@ -35,9 +35,9 @@ def petsc() -> Any:
             f"This PETSc is built for {np.dtype(PETSc.ScalarType).name} numbers, and Tetwave needs complex128. "
             f"Configure it with --with-scalar-type=complex. Or {INSTALL[0].lower()}{INSTALL[1:]}"
         )
-    if PETSc.COMM_WORLD.size != team().size:
+    if PETSc.COMM_WORLD.size != communicator().size:
         raise InputError(
-            f"PETSc sees {PETSc.COMM_WORLD.size} ranks and Tetwave {team().size}. "
+            f"PETSc sees {PETSc.COMM_WORLD.size} ranks and Tetwave {communicator().size}. "
             "Start the job with the mpiexec of the MPI that PETSc was built with."
         )
     with suppress(OSError, ValueError):  # Standard output is for results, so monitors and views go to standard error.

@@ -1,0 +1,1 @@
+"""Perfectly matched layers (PMLs): their depth, their cells and their complex coordinates."""

@@ -1,0 +1,1 @@
+"""Media and surface conditions: formulas on plain numbers."""

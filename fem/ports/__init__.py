@@ -1,0 +1,1 @@
+"""One file for each kind of port, and the modes of a cross-section."""

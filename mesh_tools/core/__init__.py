@@ -1,0 +1,1 @@
+"""The mesh, its topology and geometry, and what every other package shares."""

@@ -1,0 +1,1 @@
+"""How good a mesh is, and what makes it unfit to solve on."""
