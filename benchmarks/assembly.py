@@ -17,7 +17,8 @@ from peer_setup import SCRIPTS, add_peers_option, peer_environment
 from scipy import sparse
 
 import fem
-from fem.meshing import Domain, build_domain
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
 from fem.operators.maxwell import Maxwell
 from fem.threads import thread_count
 from mesh_tools.core.arrays import RealArray

@@ -20,7 +20,8 @@ from scipy.sparse.linalg import bicg
 
 import fem
 from fem.constants import C0
-from fem.meshing import Domain, build_domain
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
 from fem.ordering import reorder
@@ -50,11 +51,11 @@ def microstrip(length: float, size: float) -> Domain:
     return build_domain(model, band=(FREQUENCY, FREQUENCY), tolerance=1e-3, fixed=True)
 
 
-def problem(domain: Domain, order: int, split: bool) -> tuple[System, Array]:
+def problem(domain: Domain, order: int, tree_cotree: bool) -> tuple[System, Array]:
     """The system, and the load of a random current."""
-    maxwell = Maxwell(domain, np.full(len(domain.mesh.cells), order), split=split)
+    maxwell = Maxwell(domain, np.full(len(domain.mesh.cells), order), tree_cotree=tree_cotree)
     current = np.random.default_rng(0).standard_normal((maxwell.space.size, 1))
-    return maxwell.system(2 * np.pi * FREQUENCY / C0), maxwell.terms[1].form @ current
+    return maxwell.system(2 * np.pi * FREQUENCY / C0), maxwell.mass @ current
 
 
 def show(name: str, seconds: float, residual: float, band: object = "", ordering: str = "", steps: object = "") -> None:
@@ -88,7 +89,7 @@ def orderings(system: System, load: Array) -> None:
 def back_end(name: str, domain: Domain, order: int) -> None:
     try:
         backend = choose_backend(name)
-        system, load = problem(domain, order, backend.splits_gradients)
+        system, load = problem(domain, order, backend.wants_tree_cotree)
         started = time.process_time()
         inverse = backend.invert(system, ROUGH)
     except (fem.InputError, MemoryError) as error:
@@ -108,7 +109,7 @@ def main() -> None:
     parser.add_argument("--order", type=int, default=1)
     arguments = parser.parse_args()
     domain = microstrip(arguments.length, arguments.size)
-    system, load = problem(domain, arguments.order, split=False)
+    system, load = problem(domain, arguments.order, tree_cotree=False)
     print(f"{system.size:,} unknowns of order {arguments.order}")
     print(f"{'Solver':24}{'Band':>7}{'Ordering':>10}{'Total':>9}{'Iterations':>12}{'Residual':>10}")
     orderings(system, load)

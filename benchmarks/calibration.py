@@ -45,7 +45,7 @@ def judge(family: Family, arguments: argparse.Namespace) -> list[Judged]:
 def plot(scores: dict[str, Score], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 6), dof_map="constrained")
+    figure = Figure(figsize=(7, 6), layout="constrained")
     axes, ends = figure.subplots(), np.array([ROUNDING, 1])
     axes.fill_between(ends, ends, IDLE * ends, color="0.9", label=f"1 to {IDLE:.0f} times the error")
     for name, score in scores.items():

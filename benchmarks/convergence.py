@@ -14,7 +14,7 @@ import references as known
 from measuring import ROOT, plot_errors, print_header, print_row
 
 import fem
-from fem.studies.options import Options
+from fem.api.options import Options
 from mesh_tools.core.arrays import RealArray
 
 TOLERANCES = (1e-2, 1e-3, 2e-4, 1e-4)

@@ -16,11 +16,13 @@ from measuring import ROOT, best_time, print_header, print_row, run_process
 import fem
 from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.estimation.estimator import FieldErrors
-from fem.meshing import build_domain
-from fem.operators.maxwell import Maxwell, apply_terms
+from fem.meshing.building import build_domain
+from fem.operators.maxwell import Maxwell
+from fem.operators.terms import apply_terms
+from fem.solvers.backend import SolverReport
 from fem.solvers.selection import choose_backend
 from fem.studies.fields import field_of
-from fem.studies.run import Run, SolverReport
+from fem.studies.run import Run
 from mesh_tools.optimiser.improvement import warm_up
 
 ORDER, WAVENUMBER = 2, 3.0
@@ -48,18 +50,20 @@ def stage_times(cells: float, folder: Path) -> tuple[int, dict[str, float]]:
 
     times = {"Meshing": best_time(mesh)}
     domain, krylov = graded_meshes[0].domain, choose_backend("krylov", "")
-    discretise = partial(Maxwell, domain, np.full(len(domain.mesh.cells), ORDER))
+    discretise = partial(
+        Maxwell, domain, np.full(len(domain.mesh.cells), ORDER), mapping=graded_meshes[0].mapping(ORDER)
+    )
     times["Assembly"] = best_time(lambda: discretise().system(WAVENUMBER).lower(), 2)
-    maxwell = discretise(split=krylov.splits_gradients)
+    maxwell = discretise(tree_cotree=krylov.wants_tree_cotree)
     field, wavenumbers = np.random.default_rng(0).standard_normal((maxwell.space.size, 1)), np.array([WAVENUMBER])
 
     def estimate() -> None:
-        estimator = FieldErrors(maxwell, graded_meshes[0], choose_backend("auto", ""))
+        estimator = FieldErrors(maxwell, graded_meshes[0].grading, choose_backend("auto", ""))
         residuals = [apply_terms(maxwell.tested_by(norm.numbering), wavenumbers, field) for norm in estimator.norms]
         estimator.energies(estimator.errors(residuals, wavenumbers))
 
     times["Estimation"] = best_time(estimate)
-    load = maxwell.terms[1].form @ field
+    load = maxwell.mass @ field
     times["Krylov solve"] = best_time(lambda: krylov.invert(maxwell.system(WAVENUMBER), 1e-6).solve(load))
     run = Run(None, 1e-3, len(domain.mesh.cells), maxwell.space.size, SolverReport("krylov"), mesh=domain.mesh)
     fields = [field_of(maxwell, field[:, 0], WAVENUMBER, model)]

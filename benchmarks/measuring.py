@@ -68,7 +68,7 @@ def plot_errors(path: Path, panels: Sequence[tuple[str, str, Curves]], columns: 
 
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(4.8 * columns, 3.6 * rows), dof_map="constrained")
+    figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
     for place, (title, across, curves) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)
         for (label, points), marker in zip(curves.items(), "os^v", strict=False):

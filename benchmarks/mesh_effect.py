@@ -15,12 +15,12 @@ from scipy.sparse.linalg import cg
 
 import fem
 import mesh_tools
-from fem.meshing import build_domain
+from fem.api.options import Options
+from fem.meshing.building import build_domain
 from fem.operators.maxwell import Maxwell
 from fem.solvers.direct import DirectBackend
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.multigrid import Multigrid
-from fem.studies.options import Options
 from mesh_tools.generation.gmsh_session import gmsh_session
 
 SIDES = (22.86, 10.16, 30.0)  # mm
@@ -47,10 +47,12 @@ def iterations(model: fem.Model, order: int) -> tuple[int, int]:
     noise = np.random.default_rng(0).standard_normal((maxwell.space.size, 1))
     system = maxwell.system(wavenumber)
     multigrid = Multigrid(system, DirectBackend())
-    load = multigrid.scale[:, None] * (maxwell.terms[1].form @ noise)
+    load = multigrid.scale[:, None] * (maxwell.mass @ noise)
     cycles = gmres(multigrid.apply, multigrid.precondition, load, RESIDUAL)[1]
 
-    lower = Maxwell(domain, orders, split=False).system(1j * wavenumber, real=True).equilibrated(np.dtype(float))[0]
+    lower = (
+        Maxwell(domain, orders, tree_cotree=False).system(1j * wavenumber, real=True).equilibrated(np.dtype(float))[0]
+    )
     steps: list[None] = []
     cg(lower + sparse.tril(lower, -1).T, noise, rtol=RESIDUAL, callback=lambda _: steps.append(None))
     return cycles, len(steps)

@@ -3,9 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fem.launch import prepare_rank
+from fem import former_names as _former_names  # noqa: F401
+from fem.failure import end_all_ranks_on_exceptions
+from fem.launch import share_cores
+from fem.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fem.api.functions import capacitance, eigenmodes, farfield, line, scattering, sweep
     from fem.model import (
         Boundary,
         Box,
@@ -25,15 +29,7 @@ if TYPE_CHECKING:
     from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Mode, Scattering, Sweep
     from fem.results.comparison import compare
     from fem.results.storage import load_result
-    from fem.studies.capacitance import capacitance
-    from fem.studies.eigenmodes import eigenmodes
-    from fem.studies.farfield import farfield
-    from fem.studies.line import line
-    from fem.studies.scattering import scattering
-    from fem.studies.sweep import sweep
     from mesh_tools.core.errors import InputError
-
-__version__ = "0.1.0"
 
 # Each name is imported when it is first used, so that `tetwave --help` waits for nothing.
 _EXPORTS = {
@@ -42,7 +38,7 @@ _EXPORTS = {
         *("Box", "Cylinder", "Sphere", "Prism", "Step", "Rectangle", "Polygon"),
     ),
     "fem.results.comparison": ("compare",),
-    "fem.studies": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
+    "fem.api.functions": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
     "fem.results": ("Capacitance", "Eigenmodes", "Farfield", "LineModes", "Mode", "Scattering", "Sweep"),
     "fem.results.storage": ("load_result",),
     "mesh_tools.core.errors": ("InputError",),
@@ -95,4 +91,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-prepare_rank()
+share_cores()
+end_all_ranks_on_exceptions()

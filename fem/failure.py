@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from types import TracebackType
 from typing import Any
 
 from fem.launch import launched_rank, launched_ranks
@@ -34,6 +35,18 @@ def fail_together(speak: Callable[[], object], status: int) -> None:
     time.sleep(0.3)  # The launcher drops output that it has not yet passed on.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own.
     world.Abort(status)
+
+
+def end_all_ranks_on_exceptions() -> None:
+    """Under `mpiexec`, lets an uncaught exception on any rank end all of them."""
+    if launched_ranks() == 1:
+        return
+    show = sys.excepthook
+
+    def end_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        fail_together(lambda: show(kind, error, trace), 1)
+
+    sys.excepthook = end_all_ranks
 
 
 def wait_for_all() -> None:

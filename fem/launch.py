@@ -2,7 +2,6 @@
 
 import os
 import sys
-from types import TracebackType
 
 _SIZE = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANK = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK")
@@ -45,8 +44,8 @@ def _is_bound() -> bool:
         return False
 
 
-def prepare_rank() -> None:
-    """Under `mpiexec`, shares out the cores, and lets an uncaught exception on any rank end all of them."""
+def share_cores() -> None:
+    """Under `mpiexec`, tells the libraries how many threads are this rank's."""
     if launched_ranks() == 1:
         return
     share = threads()
@@ -56,11 +55,3 @@ def prepare_rank() -> None:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(share)
-    show = sys.excepthook
-
-    def end_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        from fem.failure import fail_together
-
-        fail_together(lambda: show(kind, error, trace), 1)
-
-    sys.excepthook = end_all_ranks

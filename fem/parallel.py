@@ -11,6 +11,7 @@ from fem.launch import launched_ranks
 from fem.stopping import reason_to_stop
 from mesh_tools.core.arrays import Array
 from mesh_tools.core.errors import InputError
+from mesh_tools.core.forwarding import forwarded
 
 T = TypeVar("T")
 
@@ -65,3 +66,6 @@ def communicator() -> Communicator:
     except ImportError as error:
         raise InputError('A job of several ranks needs PETSc and MPI. Run: pip install ".[petsc-prebuilt]"') from error
     return Communicator(MPI.COMM_WORLD)
+
+
+__getattr__ = forwarded(__name__)

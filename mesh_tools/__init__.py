@@ -6,6 +6,8 @@ Each name is imported when it is first used, so importing the package costs noth
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mesh_tools import former_names as _former_names  # noqa: F401
+
 if TYPE_CHECKING:
     from mesh_tools.core.errors import InputError
     from mesh_tools.core.mesh import Group, Mesh

@@ -11,7 +11,8 @@ from scipy.sparse.linalg import splu
 import fem
 from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.constants import C0
-from fem.meshing import build_domain
+from fem.elements.geometry import UNMAPPED
+from fem.meshing.building import build_domain
 from fem.operators.maxwell import Maxwell
 
 needs_petsc = pytest.mark.skipif(
@@ -52,13 +53,16 @@ def floating_strip(absorbing=False):
 
 
 @cache
-def strip_domain(layers, absorbing=False):
+def graded_strip(levels, absorbing=False):
     base = BaseMesh.of(build_domain(floating_strip(absorbing), band=(5e9, 5e9), tolerance=1e-2, fixed=True))
-    return GradedMesh.of(base, layers * base.singularities.vertices.astype(int)).domain
+    return GradedMesh.of(base, levels * base.singularities.vertices.astype(int))
 
 
-def mixed_orders(domain, split=True):
-    return Maxwell(domain, np.random.default_rng(0).integers(1, 4, len(domain.mesh.cells)), split=split)
+def mixed_orders(mesh, tree_cotree=True):
+    """On a domain, or on a graded mesh with its singular mapping."""
+    domain, mapping = (mesh.domain, mesh.mapping(4)) if isinstance(mesh, GradedMesh) else (mesh, UNMAPPED)
+    orders = np.random.default_rng(0).integers(1, 4, len(domain.mesh.cells))
+    return Maxwell(domain, orders, mapping=mapping, tree_cotree=tree_cotree)
 
 
 def by_superlu(system, right_sides):
@@ -72,12 +76,12 @@ def by_superlu(system, right_sides):
 def currents(maxwell, columns):
     """The loads of random smooth currents."""
     noise = np.random.default_rng(1).standard_normal((maxwell.space.size, columns))
-    return maxwell.terms[1].form @ (noise * 0.1 ** maxwell.space.levels[:, None])
+    return maxwell.mass @ (noise * 0.1 ** maxwell.space.levels[:, None])
 
 
 def energy_error(maxwell, wavenumber, found, exact):
     def energies(fields):
-        images = maxwell.terms[0].form @ fields + wavenumber**2 * (maxwell.terms[1].form @ fields)
+        images = maxwell.stiffness @ fields + wavenumber**2 * (maxwell.mass @ fields)
         return abs((fields.conj() * images).sum(axis=0))
 
     return np.sqrt(energies(found - exact) / energies(exact)).max()

@@ -8,7 +8,9 @@ import pytest
 from mesh_samples import group_sizes, moments, normals, signed_volumes, skin
 from numpy.testing import assert_allclose
 
-from fem.meshing.domain import Domain, Medium, Wall
+from fem.meshing.domain import Domain
+from fem.physics.medium import Medium
+from fem.physics.walls import surface_condition
 from mesh_tools.core.lagrange import lattice
 from mesh_tools.core.mesh import Curvature, Mesh
 
@@ -30,7 +32,7 @@ def voxels(tags, wall=lambda centre: "pec", media=None, seed=0):
     return Domain(
         replace(mesh, triangles=outer, triangle_tags=triangle_tags + 1),
         {tag: Medium(eps * np.eye(3), mu * np.eye(3)) for tag, (eps, mu) in (media or {1: (1, 1)}).items()},
-        {tag: Wall(str(kind), conductivity=1.0) for tag, kind in enumerate(kinds, 1)},
+        {tag: surface_condition(str(kind), {"sigma": 1.0}) for tag, kind in enumerate(kinds, 1)},
     )
 
 

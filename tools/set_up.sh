@@ -90,6 +90,12 @@ have_browser() {
 
 make_environment
 if [ "$purpose" = test ]; then install_project test; else install_project ""; fi
+if ! quietly "$python" -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("gmsh"))'; then
+    # No wheel serves this machine. The system's module is one file, which finds its library by itself.
+    install_system "Gmsh" python3-gmsh python3-gmsh
+    module=$(/usr/bin/python3 -c 'import importlib.util as u; print(u.find_spec("gmsh").origin)')
+    ln -s "$module" "$("$python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/gmsh.py"
+fi
 if ! quietly "$python" -c 'import gmsh'; then
     install_system "Gmsh's system libraries" \
         "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1" \

@@ -21,10 +21,10 @@ SPLIT_CELLS = 5.0  # from one, with those that conformity adds
 
 CORE_DECAYS = (0.1, 0.2)  # of the smooth part of the error in a cell on a singular line
 SINGULAR_DECAY = 0.2  # the measured decay from which all of that error is singular
-SINGULAR_POWER = 3.5  # of the order, by which a crowded basis cuts it at the orders in use
+SINGULAR_POWER = 3.5  # of the order, by which a mapped basis cuts it at the orders in use
 CORE_CELLS = 1.3  # for each, with the neighbours whose order it raises
 MOST_NEW_ORDERS = 3
-GRADING_ORDER = 3.5  # below it, a crowded core gains more from orders than from levels
+GRADING_ORDER = 3.5  # below it, a mapped core gains more from orders than from levels
 MOST_NEW_LEVELS = 3
 LEVEL_DECAY = 0.21
 LEVEL_ERROR = 12.0  # a level's error over that of the core that it replaces, extrapolated to order 0 and order 1

@@ -8,8 +8,9 @@ import numpy as np
 
 from fem.adaptivity.singularities import Singularities, find_singularities
 from fem.elements.dof_map import DofMap
+from fem.elements.geometry import SingularMapping
+from fem.estimation.grading import Grading
 from fem.meshing.domain import Domain
-from fem.operators.walls import is_metal
 from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.core.mesh import Mesh
 from mesh_tools.core.topology import find_rows, local_entities
@@ -19,7 +20,6 @@ from mesh_tools.refinement.subdivision import split_edges
 RATIO = 0.2  # of a level's thickness to that of the one outside it
 MAPPING_STRENGTH = (0.5, 0.67, 0.77, 0.9), (0.94, 0.9, 0.6, 0.3)  # by the least λ; r = ρ^(1/λ) would make r^λ linear
 MAPPING_ORDER = 4
-LEVEL_UNSEEN = 0.2  # of a level's error, one order on; at low orders the estimate's own excess covers it
 WIDEST_ANGLE = {2: 70, 3: 110}  # degrees, by dimension
 WIDEST_AT_CORNER = 68
 THIN = 0.3  # a plate's thickness over the reach of the cells at its rim, below which they need not resolve it
@@ -34,7 +34,7 @@ def _across(domain: Domain, mesh: Mesh, found: Singularities) -> IntArray:
     edges = mesh.topology.edges
     joining = edges[found.vertices[edges].all(axis=1)]
     joining = joining[find_rows(found.edges, joining) < 0]
-    metal = mesh.triangles[np.isin(mesh.triangle_tags, [tag for tag, wall in domain.walls.items() if is_metal(wall)])]
+    metal = mesh.triangles[np.isin(mesh.triangle_tags, domain.wall_tags(lambda wall: wall.is_metal))]
     on_metal = find_rows(metal[:, local_entities(3, 2)].reshape(-1, 2), joining) >= 0
     return joining[
         ~on_metal | (found.distances(mesh.points, joining) > THIN * found.reaches(mesh)[joining].min(axis=1))
@@ -136,15 +136,12 @@ class GradedMesh:
 
     @property
     def domain(self) -> Domain:
-        return self.domain_at(MAPPING_ORDER)
+        return replace(self.base.domain, mesh=self.mesh)
 
-    def domain_at(self, order: float) -> Domain:
-        """For cores of about that order. Higher orders bear stronger crowding."""
+    def mapping(self, order: float) -> SingularMapping:
+        """For cores of about that order. Higher orders bear a stronger one."""
         slack = (1 - np.interp(self.exponents.min(), *MAPPING_STRENGTH)) * min(1, MAPPING_ORDER / order) ** 1.5
-        singular = int((self.exponents < 1).sum())
-        return replace(
-            self.base.domain, mesh=self.mesh, singular_points=singular, mapping_strength=round(1 - float(slack), 2)
-        )
+        return SingularMapping(int((self.exponents < 1).sum()), round(1 - float(slack), 2))
 
     @cached_property
     def is_core(self) -> BoolArray:
@@ -157,11 +154,8 @@ class GradedMesh:
         return np.where(self.exponents < 1, DEEPEST, self.levels)[self.mesh.cells].min(axis=1)
 
     def unseen_factors(self, dof_map: DofMap) -> RealArray:
-        """Each cell's or face's whole error over the part that one order more removes.
+        return self.grading.unseen_factors(dof_map)
 
-        At a singular line the error's energy falls only as p^(−4λ) (Babuška and Suri).
-        """
-        exponents, orders = self.exponents[dof_map.simplices.cells].min(axis=1), dof_map.orders
-        in_level = (self.levels[dof_map.simplices.cells] > 0).any(axis=1) & (orders >= 5)
-        decay = np.where(exponents < 1, (orders / (orders + 1)) ** (4 * exponents), in_level * LEVEL_UNSEEN)
-        return 1 / (1 - decay)
+    @cached_property
+    def grading(self) -> Grading:
+        return Grading(self.exponents, self.levels, self.cell_levels)

@@ -29,17 +29,17 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, graded: GradedMesh, orders: IntArray, shares: Indicators) -> None:
-        self._goals, bars = shares.errors, shares.errors.sum(axis=0)
-        errors, domain = shares.errors @ (bars / bars.max()), graded.base.domain
+    def __init__(self, graded: GradedMesh, orders: IntArray, indicators: Indicators) -> None:
+        self._goals, bars = indicators.errors, indicators.errors.sum(axis=0)
+        errors, domain = indicators.errors @ (bars / bars.max()), graded.base.domain
         is_graded = graded.depths.any() or graded.corner_levels.any()
         self._may_remesh = domain.is_generated and not domain.only_ports and not is_graded
         self._cells = {
-            remeshes: SmoothCells(graded, orders, errors, shares.decay, may_split=remeshes or not self._may_remesh)
+            remeshes: SmoothCells(graded, orders, errors, indicators.decay, may_split=remeshes or not self._may_remesh)
             for remeshes in {False, self._may_remesh}
         }
         self._cores = Cores(
-            graded, orders, errors, shares.decay, may_grade=not self._may_remesh or domain.most_stretch == 1
+            graded, orders, errors, indicators.decay, may_grade=not self._may_remesh or domain.most_stretch == 1
         )
         self._work = float(work_per_cell(orders) @ np.where(graded.is_core, CORE_CELLS, 1))
         self._mean_price = errors.sum() / self._work

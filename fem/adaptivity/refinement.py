@@ -8,7 +8,7 @@ import numpy as np
 from fem.adaptivity.choices import MOST_NEW_LEVELS
 from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.adaptivity.planner import Plan
-from fem.meshing.domain import Domain
+from fem.elements.geometry import SingularMapping
 from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.core.geometry import edge_lengths, radius_ratios
 from mesh_tools.core.location import containing_cells
@@ -29,9 +29,9 @@ class Adaptation:
     orders: IntArray
 
     @property
-    def domain(self) -> Domain:
+    def mapping(self) -> SingularMapping:
         cores = self.orders[self.graded.is_core]
-        return self.graded.domain_at(cores.mean() if len(cores) else 1)
+        return self.graded.mapping(cores.mean() if len(cores) else 1)
 
     def uniformly_finer(self) -> "Adaptation":
         """One order more, or else every cell split."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from fem.elements.geometry import Simplices, dual_frames
 from fem.meshing.domain import Domain
-from fem.operators.walls import is_metal
 from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.core.measures import unit
 from mesh_tools.core.mesh import Mesh
@@ -116,7 +115,7 @@ def find_singularities(domain: Domain) -> Singularities:
     simplices = Simplices.of(mesh)
     topology = Topology(simplices.cells)
     metal = np.zeros(len(topology.faces), dtype=bool)
-    tags = [tag for tag, wall in domain.walls.items() if is_metal(wall)]
+    tags = domain.wall_tags(lambda wall: wall.is_metal)
     metal[find_rows(topology.faces, mesh.triangles[np.isin(mesh.triangle_tags, tags)])] = True
     sides = topology.face_cells
     marked = metal | (sides[:, 1] < 0) | (mesh.cell_tags[sides[:, 0]] != mesh.cell_tags[sides[:, 1]])

@@ -10,8 +10,8 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from fem import __version__
 from fem.launch import launched_rank, launched_ranks
+from fem.version import __version__
 
 COMMANDS = {
     "run": "run every study of a case file",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fem.api.cases import forecast, starting_domain
 from fem.formatting import format_bytes
 from fem.model import Case
 from fem.parallel import communicator
@@ -14,7 +15,6 @@ from fem.results.description import describe
 from fem.results.storage import FORMAT
 from fem.results.tables import Table
 from fem.solvers.memory import available_memory
-from fem.studies import forecast, starting_domain
 
 _logger = logging.getLogger("tetwave")
 

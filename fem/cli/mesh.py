@@ -17,9 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     import numpy as np
 
+    from fem.api.cases import starting_domain
     from fem.formatting import printable
     from fem.parallel import communicator
-    from fem.studies import starting_domain
     from mesh_tools.core.marking import keep_cells, rescale
     from mesh_tools.formats.writing import check_target, write_mesh
 

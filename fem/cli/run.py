@@ -14,7 +14,7 @@ from fem.cli.messages import INTERRUPTED, NOT_CONVERGED
 from fem.cli.options import add_case, load_case
 
 if TYPE_CHECKING:
-    from fem.meshing import Domain
+    from fem.meshing.domain import Domain
     from fem.model import Case
     from fem.results import Result
     from fem.results.outputs import Subject
@@ -74,10 +74,10 @@ def _ending_on_sigterm() -> Iterator[None]:
 
 def _solve(case: "Case", folder: Path, *, quiet: bool) -> tuple[list["Result"], int]:
     """The results, and the exit status if a signal cut them short."""
+    from fem.api.cases import run_studies
     from fem.parallel import communicator
     from fem.results.storage import to_json
     from fem.stopping import Terminated
-    from fem.studies import run_studies
     from mesh_tools.core.atomic import write_text
 
     def set_aside(best: "Result") -> None:

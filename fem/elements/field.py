@@ -69,7 +69,7 @@ class DiscreteField:
         return curls @ self.reluctivity[cells] / (-1j * self.wavenumber * ETA0)
 
     def _polynomials(self, cell: int, barycentric: RealArray, quantity: Quantity, count: int) -> tuple[Array, Array]:
-        """The first `count` polynomials of a cell at some points, and the frames that its crowding adds there."""
+        """The first `count` polynomials of a cell at some points, and the frames that its mapping adds there."""
         reference = self.dof_map.simplices.reference(cell)
         own = reference.unmapped(barycentric)
         polynomials = orthonormal(own, self.orders[cell] + self.numbering.extra)[:, :count]

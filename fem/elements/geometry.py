@@ -14,12 +14,23 @@ from mesh_tools.core.topology import local_entities
 _TURN = np.exp(1j * np.radians(75))  # the middle of the phases that a stretched face's area may have, reversed
 
 
+@dataclass(frozen=True)
+class SingularMapping:
+    """The first so many `points` of a mesh lie on singular lines; `Reference` explains the mapping's `strength`."""
+
+    points: int = 0
+    strength: float = 0.0
+
+
+UNMAPPED = SingularMapping()
+
+
 @dataclass(frozen=True, eq=False)
 class Simplices:
     """Simplices in space, each with ascending vertex numbers, so that neighbours agree on every orientation.
 
     `displacement` (points, 3) moves the vertices of PMLs to complex coordinates.
-    The first `singular_points` lie on singular lines, toward which the basis is crowded; see `Reference`.
+    The first `singular_points` lie on singular lines, toward which the basis is mapped; see `Reference`.
     The whole model is so many mirrored `copies` of them.
     """
 
@@ -60,7 +71,7 @@ class Simplices:
 
     @cached_property
     def hubs(self) -> IntArray:
-        """How many of each cell's vertices its basis is crowded toward."""
+        """How many of each cell's vertices its basis is mapped toward."""
         return (self.cells < self.singular_points).sum(axis=1) % (self.dimension + 1)
 
     def reference(self, cell: int) -> Reference:

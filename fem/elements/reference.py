@@ -1,4 +1,4 @@
-"""The basis as a cell sees it: plain, or crowded toward the cell's singular vertices.
+"""The basis as a cell sees it: plain, or mapped toward the cell's singular vertices.
 
 Near a singular line the field goes as r^(λ − 1), which polynomials in r follow badly. In a cell that touches the line,
 the polynomials are taken in a coordinate ρ with r = ρ (1 − s + s ρ) instead, as in fracture mechanics' quarter-point

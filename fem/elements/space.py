@@ -14,14 +14,14 @@ from mesh_tools.core.topology import vertex_classes
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Nédélec elements on a layout, without the functions of the `fixed` entities (perfect conductors).
+    """Nédélec elements on a DoF map, without the functions of the `fixed` entities (perfect conductors).
 
     `lossy` marks the entities of walls that hinder tangential E without forbidding it, and `metal` those that
     forbid it or nearly so.
 
-    With `split`, the gradients of the vertices' and conductors' potentials stand in for the Whitney functions of a
-    spanning tree. The space is the same, but the curl-curl matrix is then exactly zero on gradients: the system keeps
-    its conditioning near DC and on tiny cells, where rounding would otherwise swamp the mass term.
+    In the `tree_cotree` gauge, the gradients of the vertices' and conductors' potentials stand in for the Whitney
+    functions of a spanning tree. The space is the same, but the curl-curl matrix is then exactly zero on gradients: the
+    system keeps its conditioning near DC and on tiny cells, where rounding would otherwise swamp the mass term.
     """
 
     dof_map: DofMap
@@ -29,7 +29,7 @@ class Space:
     lossy: BoolArray
     metal: BoolArray
     second_kind: bool = False
-    split: bool = True
+    tree_cotree: bool = True
 
     @cached_property
     def _free(self) -> BoolArray:
@@ -91,7 +91,7 @@ class Space:
     def numbering(self) -> Numbering:
         slots = self.dof_map.slots
         chosen = self.high_gradients | (self._free & ~slots.is_gradient & (slots.excess <= 0))
-        if not self.split:
+        if not self.tree_cotree:
             return Numbering.of(chosen, int(self.second_kind))
         chosen[self._edge_slots[self.tree]] = False
         return self._with_potentials(chosen, self._potential_numbers(self.fixed))
@@ -133,9 +133,9 @@ class Space:
     def gradient(self, scalars: Numbering) -> sparse.csr_array:
         """The matrix that takes a scalar's unknowns to its gradient's."""
         unknown, vertices = self.numbering.unknown, len(self.dof_map.simplices.points)
-        shared = self.numbering.slots if self.split else self.numbering.slots[self.is_gradient]
+        shared = self.numbering.slots if self.tree_cotree else self.numbering.slots[self.is_gradient]
         rows, columns, signs = [unknown[shared]], [scalars.unknown[shared]], [np.ones(len(shared))]
-        if self.split:
+        if self.tree_cotree:
             potentials = shared[shared < vertices]
             rows.append(unknown[potentials])
             columns.append(scalars.unknown[self._grounds[potentials]])

@@ -11,30 +11,24 @@ from functools import cached_property
 
 import numpy as np
 
-from fem.adaptivity.graded_mesh import GradedMesh
 from fem.elements.basis import Quantity
 from fem.elements.dof_map import Numbering
 from fem.elements.space import Space
+from fem.estimation import calibration
+from fem.estimation.grading import Grading
 from fem.estimation.surplus import Complements, HierarchicalSurplus
 from fem.operators.form import Form
-from fem.operators.maxwell import Maxwell, apply_terms
+from fem.operators.maxwell import Maxwell
 from fem.operators.pml import in_pml
 from fem.operators.system import System
+from fem.operators.terms import apply_terms, require_symmetry
 from fem.solvers.backend import ROUGH, Backend
 from mesh_tools.core.arrays import Array, RealArray
 
-# The leading parts' share of the least energy that a conforming function with those parts has, by dimension, at
-# orders 2 and 6. Measured by solving at the next order, it is within DOUBT of these values on well-shaped meshes, and
-# lower in graded levels.
-SURPLUS_SHARE = {2: {"curl": (1.0, 1.0), "value": (0.65, 0.8)}, 3: {"curl": (0.62, 0.75), "value": (0.3, 0.48)}}
-DOUBT = 0.3
-PML_DAMPING = 1.0  # of the mass term, in the norm of a PML's rotational functions
-MARGIN = 1.25  # on their sum, in which both parts' doubts lean the same way
-
 
 def bar(signed: Array, total: RealArray) -> RealArray:
-    """The predicted error, in which parts may cancel, plus the doubt about each part."""
-    return MARGIN * abs(signed) + DOUBT * total
+    """The predicted error, in which parts may cancel, plus the uncertainty about each part."""
+    return calibration.SUM_SAFETY * abs(signed) + calibration.PART_SAFETY * total
 
 
 def sorted_bars(values: RealArray, bars: RealArray) -> RealArray:
@@ -68,7 +62,9 @@ class ErrorNorm:
     ):
         self.space, self.gradients = space, quantity == "value"
         self.numbering = space.next_level(gradients=self.gradients)
-        share = np.interp(space.dof_map.orders, (2, 6), SURPLUS_SHARE[space.dof_map.simplices.dimension][quantity])
+        share = np.interp(
+            space.dof_map.orders, (2, 6), calibration.SURPLUS_SHARE[space.dof_map.simplices.dimension][quantity]
+        )
         coefficient = coefficient / share[:, None, None]
         shared = {} if complements is None else complements
         self.form = HierarchicalSurplus(
@@ -101,7 +97,7 @@ class ErrorNorm:
         return self.form.on(highest, highest)
 
 
-def shares(errors: RealArray, gains: RealArray, bars: RealArray) -> Indicators:
+def indicators(errors: RealArray, gains: RealArray, bars: RealArray) -> Indicators:
     """From each cell's energies (cells, goals) of the error and of the last order, scaled to add up to the bars."""
     scale = bars / np.maximum(errors.sum(axis=0), np.finfo(float).tiny)
     return Indicators(errors * scale, (errors @ scale) / np.maximum(gains @ scale, 1e-30 * bars.max() + 1e-300))
@@ -113,16 +109,17 @@ class FieldErrors:
     def __init__(
         self,
         maxwell: Maxwell,
-        grading: GradedMesh,
+        grading: Grading,
         backend: Backend,
         wavenumber: float = 0.0,
         complements: Sequence[Complements | None] = (None, None),
     ) -> None:
         """`wavenumber` is the least that will be solved at. Symmetry classes share each norm's `complements`."""
+        require_symmetry(maxwell.terms, "The estimate, which takes a solution for its own adjoint,")
         self.maxwell, factors = maxwell, grading.unseen_factors(maxwell.dof_map)
         self.factors, damping = factors, None
         if maxwell.domain.stretch:
-            damping = PML_DAMPING * wavenumber**2 * in_pml(maxwell)[:, None, None] * maxwell.permittivity
+            damping = calibration.PML_DAMPING * wavenumber**2 * in_pml(maxwell)[:, None, None] * maxwell.permittivity
         self.norms = (
             ErrorNorm(maxwell.space, "curl", maxwell.reluctivity, factors, backend, damping, complements[0]),
             ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, backend, None, complements[1]),

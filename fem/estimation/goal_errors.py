@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem.estimation.estimator import FieldErrors, Indicators, bar, shares
+from fem.estimation import calibration
+from fem.estimation.estimator import FieldErrors, Indicators, bar, indicators
 from fem.operators.pml import in_pml
 from mesh_tools.core.arrays import ComplexArray, RealArray
-
-PML_DOUBT = 0.25  # the phases of a PML's products turn quickly from cell to cell, and most of their sum cancels
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,7 @@ class GoalErrors:
 
     bars: RealArray
     pmls: RealArray
-    shares: Indicators
+    indicators: Indicators
 
 
 def goal_errors(
@@ -37,7 +36,7 @@ def goal_errors(
     ]
     magnetic, electric = (np.where(pml[:, None], part, part.real) if real else part for part in parts)
     sizes = abs(magnetic) + abs(electric)
-    pmls = abs((magnetic - electric)[pml].sum(axis=0)) + PML_DOUBT * sizes[pml].sum(axis=0)
+    pmls = abs((magnetic - electric)[pml].sum(axis=0)) + calibration.FAR_FIELD_PML_SAFETY * sizes[pml].sum(axis=0)
     bars = bar(abs((magnetic - electric)[~pml].sum(axis=0)), sizes[~pml].sum(axis=0)) + pmls
 
     if real:  # at a match, a reactance that is off changes the power only in second order
@@ -48,4 +47,4 @@ def goal_errors(
     bounds, gains = (np.sqrt(part[:, :1] * part[:, 1:]) for part in (energies, gains))
     sizes[pml] *= pmls / (sizes[pml].sum(axis=0) + 1e-300)
     sizes[~pml] *= (bars - pmls) / (sizes[~pml].sum(axis=0) + 1e-300)
-    return GoalErrors(bars, pmls, shares(sizes, gains * sizes / (bounds + 1e-300), bars))
+    return GoalErrors(bars, pmls, indicators(sizes, gains * sizes / (bounds + 1e-300), bars))

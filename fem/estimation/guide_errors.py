@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem.adaptivity.graded_mesh import GradedMesh
 from fem.elements.geometry import Simplices
+from fem.estimation import calibration
 from fem.estimation.estimator import ErrorNorm
 from fem.estimation.extrapolation import whole_over_next
+from fem.estimation.grading import Grading
 from fem.operators.form import side_by_side
 from fem.operators.parts import product
 from fem.ports.guide_modes import Guide, Modes
@@ -16,7 +17,6 @@ from mesh_tools.core.arrays import Array, ComplexArray, RealArray
 from mesh_tools.core.measures import unit
 
 MOST_SAMPLES = 7
-FLAT_SINE, MOST_FLATNESS = 0.3, 3.0  # of the obtuse angle from which the estimate falls short, and by how much at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,10 @@ def _flatness(simplices: Simplices) -> RealArray:
     corners = simplices.points[simplices.cells]
     sides = unit(np.roll(corners, 1, axis=1) - corners)
     cosines = (sides * np.roll(sides, 1, axis=1)).sum(axis=2).max(axis=1).clip(0, 1)
-    return np.clip(FLAT_SINE / np.sqrt(1 - cosines**2 + 1e-12), 1, MOST_FLATNESS)
+    return np.clip(calibration.FLAT_SINE / np.sqrt(1 - cosines**2 + 1e-12), 1, calibration.MOST_FLATNESS)
 
 
-def guide_errors(guide: Guide, modes: Modes, grading: GradedMesh | None) -> GuideErrors:
+def guide_errors(guide: Guide, modes: Modes, grading: Grading | None) -> GuideErrors:
     section, basis, count = guide.section, guide.basis, guide.count
     factors, exponents, flatness = np.ones((3, len(section.cells)))
     if grading:

@@ -1,6 +1,6 @@
 """The error at a singular line that the next order does not show.
 
-With r = ρ (1 − s + s ρ), a crowded basis follows r^λ well down to ρ ≈ 1 − s, and hardly at all inside, whatever its
+With r = ρ (1 − s + s ρ), a mapped basis follows r^λ well down to ρ ≈ 1 − s, and hardly at all inside, whatever its
 order. So a floor of error remains while each order gains little, or by chance nothing. That floor is about
 (1 − s)^(2λ) times what plain polynomials would miss, which the solution itself shows: it is the part of the solution
 that is no polynomial in space. A field that is smooth at the line has almost none.
@@ -54,7 +54,7 @@ class _RoughPart(Part):
 
 @dataclass(frozen=True, eq=False)
 class RoughForm(Form):
-    """The energy of what is no polynomial in the crowded cells: as straight, with the coefficient's magnitude."""
+    """The energy of what is no polynomial in the mapped cells: as straight, with the coefficient's magnitude."""
 
     @cached_property
     def is_complex(self) -> bool:

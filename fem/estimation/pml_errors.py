@@ -4,25 +4,22 @@ What returns from its back is exp(−x) with x proportional to the depth, so the
 times the error. The PML's own elements add to that slope; their error is counted elsewhere.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from fem.adaptivity.graded_mesh import BaseMesh
+from fem.estimation import calibration
 from fem.estimation.response_errors import SPAN_ACCURACY, spanning_columns
 from fem.operators.form import side_by_side
-from fem.operators.maxwell import Maxwell, apply_terms
+from fem.operators.maxwell import Maxwell
 from fem.operators.parts import product
 from fem.operators.pml import depth_slope
+from fem.operators.terms import apply_terms
 from fem.solvers.projection import Response
 from mesh_tools.core.arrays import Array, RealArray
-
-ELEMENT_SLOPE = 4.0  # the least slope that the PML's elements are let off, over their error
 
 
 def pml_error(slopes: Array, pml_elements: Array | float, steepest: RealArray | float = np.inf) -> RealArray:
     """From a result's slopes, and the estimated error of the PMLs' elements; both relative to a full reflection."""
-    unexplained = np.maximum(abs(slopes) - ELEMENT_SLOPE * pml_elements, 0)
+    unexplained = np.maximum(abs(slopes) - calibration.PML_ELEMENT_SLOPE * pml_elements, 0)
     return unexplained / np.clip(-np.log(unexplained + 1e-300), 1, steepest)
 
 
@@ -47,7 +44,7 @@ def response_slopes(maxwell: Maxwell, response: Response) -> RealArray:
         vectors, mix = spans[term.form.quantity]
         projected, weights = (
             vectors.T @ (term.form @ vectors),
-            2 * response.wavenumbers * term.weights(response.wavenumbers),
+            2 * response.wavenumbers * term.weight(response.wavenumbers),
         )
         slopes += weights[:, None, None] * (mix.transpose(1, 2, 0) @ projected @ mix.swapaxes(0, 1))
     return abs(slopes).max(axis=(1, 2))
@@ -62,17 +59,5 @@ def open_mode_error(maxwell: Maxwell, wavenumbers: Array, vectors: Array, pmls: 
         return np.zeros(len(wavenumbers))
     # A full reflection would move k by about its own damping, or more if the mode is trapped.
     moves = abs((vectors * apply_terms(terms, wavenumbers, vectors)).sum(axis=0))
-    full = np.maximum(abs(wavenumbers.imag / wavenumbers), 10 * moves) + 1e-100
+    full = np.maximum(abs(wavenumbers.imag / wavenumbers), calibration.TRAPPED_MODE_MOVE * moves) + 1e-100
     return full * pml_error(moves / full, pmls / full)
-
-
-def strengthening(error: float, goal: float) -> float:
-    """The factor on the PMLs' depth that should bring their error down to the goal."""
-    return float(np.clip(np.log(goal) / np.log(min(error, 0.5)), 1.3, 3))
-
-
-def strengthened(base: BaseMesh, factor: float) -> BaseMesh:
-    """The same mesh, with deeper PMLs."""
-    assert base.domain.stretch
-    stretch = base.domain.stretch.scaled(factor)
-    return replace(base, domain=replace(base.domain, stretch=stretch, pml_reflection=stretch.reflection))

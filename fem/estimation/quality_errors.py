@@ -10,14 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from fem.estimation import calibration
 from fem.estimation.extrapolation import on_lossy_edges, unseen_currents
 from fem.operators.maxwell import Maxwell
 from fem.operators.pml import in_pml
 from mesh_tools.core.arrays import Array, ComplexArray, RealArray
 
-AREA_ERROR = 3.0  # of a wall's loss, over the relative error in a length
-# At a lossy edge the loss converges as r^(2λ − 1), not r^(2λ), and one order more shows little of it.
-SHARP_DOUBT = (0.5, 0.67), (1.5, 3.0)  # by λ; measured on fins and corners
 LOSSLESS = 1e-13  # Im k over Re k
 
 
@@ -43,7 +41,7 @@ def _mixing(
     Were they truly degenerate, the losses alone would part them; the losses' matrix follows from the modes' overlaps
     (Bell and Steinberger). Were they not, the errors' `couplings` would lend each the other's loss.
     """
-    overlaps = vectors.conj().T @ (maxwell.terms[1].form @ vectors)
+    overlaps = vectors.conj().T @ (maxwell.mass @ vectors)
     overlaps, damping = (overlaps + overlaps.conj().T) / 2, wavenumbers.imag
     losses = (wavenumbers - wavenumbers.conj()[:, None]) / 2j * overlaps
     changes, apart = np.zeros(len(bars)), np.diff(np.log(wavenumbers.real)) > 2 * (bars[1:] + bars[:-1])
@@ -71,15 +69,19 @@ def quality_errors(
     couplings: what is left of the errors' products (modes, modes).
     """
     (wavenumbers, vectors), pml = modes, in_pml(maxwell)[:, None]
-    sharp = (on_lossy_edges(maxwell, exponents) * np.interp(exponents, *SHARP_DOUBT))[maxwell.dof_map.simplices.cells]
+    sharp = (on_lossy_edges(maxwell, exponents) * np.interp(exponents, *calibration.SHARP_EDGE_SAFETY))[
+        maxwell.dof_map.simplices.cells
+    ]
     cells = parts[0][1] * unseen_currents(maxwell, wavenumbers)
-    for corrections, sizes, doubts in parts:
-        cells += np.where(pml, doubts[:, None] * sizes, (doubts + sharp.max(axis=1))[:, None] * abs(corrections.imag))
+    for corrections, sizes, uncertainties in parts:
+        cells += np.where(
+            pml, uncertainties[:, None] * sizes, (uncertainties + sharp.max(axis=1))[:, None] * abs(corrections.imag)
+        )
     mixing = _mixing(maxwell, wavenumbers, vectors, np.sum(list(causes.values()), axis=0), couplings) / abs(wavenumbers)
-    anywhere = sum(doubts[:, None] * sizes for _, sizes, doubts in parts)
+    anywhere = sum(uncertainties[:, None] * sizes for _, sizes, uncertainties in parts)
     cells += mixing * anywhere / (np.sum(anywhere, axis=0) + 1e-300)
     # A real field means one loss tangent throughout, which gives Q whatever the iteration leaves.
     turns = {**causes, "elements": cells.sum(axis=0), "solver": causes["solver"] * np.iscomplexobj(vectors) + 1e-15}
     ratio = 2 * abs(np.nan_to_num(quality_factors(wavenumbers), posinf=0)) * abs(wavenumbers / wavenumbers.real) ** 2
     found = {cause: ratio * turn for cause, turn in turns.items()}
-    return QualityErrors(found | {"geometry": AREA_ERROR * causes["geometry"] * (ratio > 0)}, cells)
+    return QualityErrors(found | {"geometry": calibration.AREA_ERROR * causes["geometry"] * (ratio > 0)}, cells)

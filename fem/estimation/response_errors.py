@@ -3,26 +3,25 @@
 The residual is linear in the solution, so the error fields of a few sample solutions span those of all the others.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from fem.adaptivity.graded_mesh import GradedMesh
-from fem.estimation.estimator import ErrorNorm, FieldErrors, Indicators, shares
+from fem.estimation.estimator import FieldErrors, Indicators, indicators
 from fem.estimation.extrapolation import extrapolate
+from fem.estimation.grading import Grading
 from fem.operators.form import side_by_side
 from fem.operators.parts import product
 from fem.operators.pml import along_lines, in_pml
-from fem.solvers.projection import Correction, Excitation, Response
+from fem.ports.port import DiscretePort
+from fem.solvers.projection import Correction, Response
 from fem.solvers.subspace import leading_columns
 from mesh_tools.core.arrays import Array, ComplexArray, IntArray, RealArray
 
 SPAN_ACCURACY = 1e-2
 GOALS = 4
-
-NextLoads = Callable[[ErrorNorm], tuple[IntArray, Array]]
 
 
 def spanning_columns(columns: Array, accuracy: float) -> tuple[IntArray, Array]:
@@ -47,17 +46,17 @@ class ResponseErrors:
     """A `response` that is corrected for the elements' error, and what that may leave.
 
     changes (2, frequencies, driven, driven): what the magnetic and the electric part of the correction did to S.
-    doubts (frequencies, driven): what is left in S, which no entry of a row exceeds.
-    PMLs: the share of the error's energy that lies in PMLs, over the doubt.
-    goals: the frequencies of the few most telling solutions, whose `shares` add up to 1.
+    uncertainties (frequencies, driven): what is left in S, which no entry of a row exceeds.
+    PMLs: the share of the error's energy that lies in PMLs, over the uncertainty.
+    goals: the frequencies of the few most telling solutions, whose `indicators` add up to 1.
     """
 
     response: Response
     changes: ComplexArray
-    doubts: RealArray
+    uncertainties: RealArray
     pmls: float
     goals: IntArray
-    shares: Indicators
+    indicators: Indicators
 
 
 def _features(estimator: FieldErrors, response: Response) -> tuple[RealArray, list[RealArray]]:
@@ -71,12 +70,11 @@ def _features(estimator: FieldErrors, response: Response) -> tuple[RealArray, li
 
 def response_errors(
     estimator: FieldErrors,
-    grading: GradedMesh,
+    grading: Grading,
     response: Response,
-    ports: Sequence[tuple[Excitation, NextLoads]],
-    scales: ComplexArray,
+    ports: Sequence[DiscretePort],
 ) -> ResponseErrors:
-    """`scales` (frequencies, all modes) correct the ports' columns of B."""
+    scales = np.hstack([1 - port.correction.admittance / 2 for port in ports])  # on their columns of B
     count, _, driven = response.coefficients.shape
     wavenumbers, (weights, roots) = np.repeat(response.wavenumbers, driven), _features(estimator, response)
     in_s = np.sqrt(2 * wavenumbers)  # so that energies are errors in S
@@ -91,11 +89,11 @@ def response_errors(
 
     fields = response.basis.expand(coefficients[:, samples])
     residuals = [-part for part in estimator.residuals(wavenumbers[samples], fields)]
-    by_port = np.split(currents[:, samples], np.cumsum([excitation.mix.shape[2] for excitation, _ in ports])[:-1])
+    by_port = np.split(currents[:, samples], np.cumsum([port.gamma.shape[1] for port in ports])[:-1])
     for norm, total in zip(estimator.norms, residuals, strict=True):
-        for (excitation, loads_on), share in zip(ports, by_port, strict=True):
-            rows, loads = loads_on(norm)
-            total[rows] += product(loads, np.einsum("cnm,mc->nc", excitation.mix[samples // driven], share))
+        for port, share in zip(ports, by_port, strict=True):
+            rows, loads = port.next_loads(norm.numbering, norm.gradients)
+            total[rows] += product(loads, np.einsum("cnm,mc->nc", port.excitation.mix[samples // driven], share))
     errors = estimator.errors(residuals, wavenumbers[samples])
 
     def most_telling(gram: Array, mix: ComplexArray) -> tuple[IntArray, RealArray]:
@@ -109,31 +107,34 @@ def response_errors(
 
     mix = mixes(coefficients)
     goals = most_telling(errors[0].conj().T @ residuals[0], mix)[0]
-    factors = extrapolate(
-        estimator, grading, *by_cell(goals, coefficients, mix), wavenumbers[goals[0]], with_hidden=True
-    )
-    parts = zip(estimator.norms, errors, factors.corrections, factors.doubts, strict=True)
+    factors = extrapolate(estimator, grading, *by_cell(goals, coefficients, mix), wavenumbers[goals[0]])
+    parts = zip(estimator.norms, errors, factors.corrections, factors.uncertainties, strict=True)
     hidden = list(zip(factors.hidden, (fields, fields * wavenumbers[samples]), strict=True))
     seen = [norm.form.grams(*rest) for norm, *rest in parts]
-    unseen = [each.form.grams(part, each.corrections, each.doubts) for each, part in hidden]
+    unseen = [each.form.grams(part, each.corrections, each.uncertainties) for each, part in hidden]
     (magnetic, electric), sizes = (
         [one[kind] + other[kind] for one, other in zip(seen, unseen, strict=True)] for kind in (0, 1)
     )
     response = response.corrected(Correction(weights, tests, magnetic - electric, scales))
 
     mix = mixes(coefficients := side_by_side(response.coefficients) * in_s)
-    goals, doubts = most_telling(sizes[0] + sizes[1], mix)
+    goals, uncertainties = most_telling(sizes[0] + sizes[1], mix)
     by_frequency = mix.reshape(-1, count, driven).transpose(1, 0, 2)
     changes = 1j * np.array([by_frequency.swapaxes(1, 2) @ gram @ by_frequency for gram in (magnetic, -electric)])
     energies, gains = by_cell(goals, coefficients, mix)
     cells, gained = (
-        np.einsum("pcg,pc->cg", parts, np.array(factors.doubts) / estimator.factors) for parts in (energies, gains)
+        np.einsum("pcg,pc->cg", parts, np.array(factors.uncertainties) / estimator.factors)
+        for parts in (energies, gains)
     )
-    whole = cells + sum(each.doubts[:, None] * each.form.cell_energies(part @ mix[:, goals]) for each, part in hidden)
+    whole = cells + sum(
+        each.uncertainties[:, None] * each.form.cell_energies(part @ mix[:, goals]) for each, part in hidden
+    )
     cells, gained = whole, gained * whole / (cells + 1e-300)  # the planner reads the orders' own decay
     absorbing = in_pml(estimator.maxwell) & (along_lines(estimator.maxwell) == 0)
     pmls = np.sum(energies, axis=0)[absorbing].sum() / (np.sum(cells) + 1e-300)
-    found = shares(cells, gained, doubts[goals])
-    found = Indicators(found.errors / (doubts[goals] + 1e-300), found.decay)
-    doubts = doubts + 2 * SPAN_ACCURACY * np.sqrt(doubts * doubts.max())  # what the samples lend to the other solutions
-    return ResponseErrors(response, changes, doubts.reshape(count, driven), pmls, goals // driven, found)
+    found = indicators(cells, gained, uncertainties[goals])
+    found = Indicators(found.errors / (uncertainties[goals] + 1e-300), found.decay)
+    uncertainties = uncertainties + 2 * SPAN_ACCURACY * np.sqrt(
+        uncertainties * uncertainties.max()
+    )  # what the samples lend to the other solutions
+    return ResponseErrors(response, changes, uncertainties.reshape(count, driven), pmls, goals // driven, found)

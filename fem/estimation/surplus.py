@@ -16,13 +16,12 @@ from fem.elements.basis import Quantity, basis
 from fem.elements.dof_map import Block
 from fem.elements.geometry import piola
 from fem.elements.reference import reference_matrices, upper_entries
+from fem.estimation import calibration
 from fem.operators.form import Form
 from fem.operators.parts import Part
 from fem.threads import chunks, in_threads
 from mesh_tools.core.arrays import Array, IntArray, RealArray
 
-# A needle on a singular line could by itself relax a function almost entirely, which its neighbours never allow.
-MOST_ANISOTROPY = 50.0
 ROUNDING = 1e-13  # added to the diagonal, relatively: the thinnest cells' matrices are singular to working precision
 
 
@@ -44,7 +43,7 @@ class HierarchicalSurplus(Form):
     may be wavelengths deep, and in which the two terms add instead of cancelling.
     """
 
-    leading: ClassVar[bool] = True
+    is_surplus: ClassVar[bool] = True
     _complements: Complements = field(default_factory=dict, repr=False)
     damping: Array | None = None
 
@@ -65,7 +64,9 @@ class HierarchicalSurplus(Form):
             regular = regular.T if self.quantity == "value" else np.linalg.inv(regular)
             sizes, axes = np.linalg.eigh(regular @ metric @ regular.T)
             axes = np.linalg.inv(regular) @ axes
-            metric = axes * np.maximum(sizes, sizes[:, -1:] / MOST_ANISOTROPY)[:, None] @ axes.swapaxes(1, 2)
+            metric = (
+                axes * np.maximum(sizes, sizes[:, -1:] / calibration.MOST_ANISOTROPY)[:, None] @ axes.swapaxes(1, 2)
+            )
         return upper_entries(metric)
 
     def _solenoidal_masses(self, cells: IntArray, masses: RealArray, count: int) -> RealArray:

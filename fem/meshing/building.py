@@ -13,7 +13,6 @@ from fem.meshing.generated import generate, most_stretch
 from fem.meshing.pml.building import add_pml
 from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.roles import Selection, assign_roles
-from fem.meshing.selectors import ON_PLANE
 from fem.meshing.shorts import shorted_ports
 from fem.meshing.wavelengths import starting_sizes, wavelength
 from fem.model import Model
@@ -78,7 +77,7 @@ def build_domain(
     domain = replace(domain, most_stretch=most_stretch(tolerance)) if domain.is_generated else domain
     for warning in domain.warnings:
         logging.getLogger("tetwave").warning("%s", warning)
-    two_sided = [tag for tag, wall in domain.walls.items() if wall.kind in ("pmc", "conductor")]
+    two_sided = domain.wall_tags(lambda wall: wall.is_opaque and not wall.is_perfect_conductor)
     return replace(domain, mesh=crack(domain.mesh, two_sided), plane_tags=_plane_tags(domain))
 
 
@@ -86,9 +85,9 @@ def _plane_tags(domain: Domain) -> tuple[tuple[int, ...], ...]:
     """Of the magnetic walls on each mirror plane, which the PMLs continue."""
     mesh, found = domain.mesh, []
     for plane in domain.planes:
-        on_plane = abs(mesh.points[:, plane.axis] - plane.position) <= ON_PLANE * domain.extents.max()
+        on_plane = domain.on_plane(plane)
         tags = np.unique(mesh.triangle_tags[on_plane[mesh.triangles].all(axis=1)]).tolist()
-        found.append(tuple(tag for tag in tags if tag in domain.walls and domain.walls[tag].kind == "pmc"))
+        found.append(tuple(tag for tag in tags if tag in domain.walls and domain.walls[tag].is_magnetic))
     return tuple(found)
 
 

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem.meshing.domain import WHOLE, Medium, Sector, Wall
+from fem.meshing.domain import WHOLE, Sector
 from fem.meshing.named_mesh import Body, NamedMesh
 from fem.meshing.shapes import Entity, add_sheet, add_solid, solid_bounds
 from fem.meshing.wavelengths import Bulk
 from fem.model import Cylinder, Model
 from fem.model.messages import shown
 from fem.physics.materials import physics
+from fem.physics.medium import Medium
+from fem.physics.walls import SurfaceCondition
 from mesh_tools.core.arrays import RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.marking import rescale
@@ -29,7 +31,7 @@ class CadModel:
 
     length: float
     bulks: Mapping[int, Bulk]
-    metal: Mapping[int, Wall]
+    metal: Mapping[int, SurfaceCondition]
     regions: tuple[Group, ...]
     surfaces: tuple[Group, ...]
     bodies: tuple[Body, ...]
@@ -93,13 +95,13 @@ def build_cad(gmsh: Gmsh, model: Model, sector: Sector = WHOLE) -> CadModel:
     bulks = {volume: _bulk(gmsh, volume, skins[volume], medium, length) for volume, medium in media.items()}
     _remove_all_but(gmsh, set(media), faces)
 
-    metal: dict[int, Wall] = {}
+    metal: dict[int, SurfaceCondition] = {}
     surfaces: list[Group] = []
     regions, bodies = [], []
     for index, (solid, fill) in enumerate(zip(model.solids, fills, strict=True)):
         name = solid.name or f"solid{index + 1}"
         own = tuple(volume for volume in skins if pipework[owners[volume]] == pipework[index])
-        if isinstance(fill, Wall):
+        if not isinstance(fill, Medium):
             surface = tuple(sorted(faces & {face for volume in own for face in skins[volume]}))
             metal |= dict.fromkeys(surface, fill)
             surfaces.append(Group(len(surfaces) + 1, name, surface))
@@ -112,7 +114,7 @@ def build_cad(gmsh: Gmsh, model: Model, sector: Sector = WHOLE) -> CadModel:
     for index, (sheet, pieces) in enumerate(zip(model.sheets, sheets, strict=True)):
         name, wall = sheet.name or f"sheet{index + 1}", physics(model, sheet.material)
         surfaces.append(Group(len(surfaces) + 1, name, tuple(sorted(faces & set(pieces)))))
-        metal |= dict.fromkeys(surfaces[-1].tags, wall) if isinstance(wall, Wall) else {}
+        metal |= dict.fromkeys(surfaces[-1].tags, wall) if not isinstance(wall, Medium) else {}
         if not surfaces[-1].tags and _is_told(model.scale * np.array(sheet.polygon), sector):
             _warn(f"sheets[{index + 1}] ({shown(name)}) has no effect: it lies outside the solids or inside metal")
     return CadModel(length, bulks, metal, tuple(regions), tuple(surfaces), tuple(bodies), sector, warnings)

@@ -1,32 +1,15 @@
 """A model once it is meshed: what the finite elements see. Everything is SI."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
 from fem.meshing.pml.stretch import Stretch
-from mesh_tools.core.arrays import ComplexArray, RealArray
+from fem.physics.medium import Medium
+from fem.physics.walls import PEC, PMC, SurfaceCondition
+from mesh_tools.core.arrays import BoolArray, RealArray
 from mesh_tools.core.mesh import Mesh
-
-
-@dataclass(frozen=True, eq=False)
-class Medium:
-    """Relative permittivity (with its loss tangent) and permeability as symmetric 3×3 tensors; σ in S/m."""
-
-    permittivity: ComplexArray
-    permeability: ComplexArray
-    conductivity: float = 0.0
-
-
-@dataclass(frozen=True)
-class Wall:
-    """The condition on a face: `conductivity` (S/m) is a conductor's, `impedance` (Ω per square) an impedance's."""
-
-    kind: Literal["pec", "pmc", "absorbing", "conductor", "impedance"]
-    conductivity: float = 0.0
-    impedance: complex = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +19,7 @@ class MirrorPlane:
     images: the port that each port is mirrored into.
     signs: −1 where a lumped port's image is driven the other way.
     in_series: the lumped ports whose two halves are in series.
+    parities: of each port that it cuts, 1 if the field that it drives is even and −1 if odd; once they are known.
     """
 
     axis: int
@@ -43,6 +27,7 @@ class MirrorPlane:
     images: tuple[int, ...]
     signs: tuple[int, ...]
     in_series: frozenset[int]
+    parities: Mapping[int, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +39,7 @@ class Sector:
 
 
 WHOLE = Sector()
+ON_PLANE = 1e-6  # of the model's size; mesh files often hold single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +58,7 @@ class Domain:
     pml_tags: the cell tags of the PMLs.
     pml_front, pml_back: the triangle tags between the PMLs and the model, and of the metal behind them.
     pml_reflection: predicted for a round trip through the automatic PMLs.
-    singular_points, crowding: how many of the first points lie on singular lines, and how strongly the elements' basis
-        is crowded toward them.
+    open_tags: of a static field, the triangle tags beyond which space goes on in all three directions.
     wave_ports: which of `ports` end a closed guide. Where two meet, a metal wall between their guides ends. An open
         line's port is an inner face instead, with a PML behind it.
     only_ports: whether only the ports' cross-sections will be solved.
@@ -88,7 +73,7 @@ class Domain:
 
     mesh: Mesh
     media: Mapping[int, Medium]
-    walls: Mapping[int, Wall]
+    walls: Mapping[int, SurfaceCondition]
     ports: tuple[tuple[int, ...], ...] = ()
     selections: tuple[tuple[int, ...], ...] = ()
     geometry_error: float = 0.0
@@ -97,8 +82,7 @@ class Domain:
     pml_front: tuple[int, ...] = ()
     pml_back: tuple[int, ...] = ()
     pml_reflection: float = 0.0
-    singular_points: int = 0
-    mapping_strength: float = 0.0
+    open_tags: tuple[int, ...] = ()
     only_ports: bool = False
     wave_ports: tuple[int, ...] = ()
     port_sheets: tuple[tuple[tuple[int, ...], ...], ...] = ()
@@ -114,8 +98,15 @@ class Domain:
         """Of the whole model along each axis, with its mirror images and its PMLs."""
         return np.ptp(self.mesh.points, axis=0) * (1 + np.isin(np.arange(3), [plane.axis for plane in self.planes]))
 
+    def on_plane(self, plane: MirrorPlane) -> BoolArray:
+        """Which points lie on it."""
+        return abs(self.mesh.points[:, plane.axis] - plane.position) <= ON_PLANE * self.extents.max()
+
+    def wall_tags(self, chosen: Callable[[SurfaceCondition], object]) -> list[int]:
+        return [tag for tag, wall in self.walls.items() if chosen(wall)]
+
     def with_parities(self, parities: Sequence[int]) -> "Domain":
         """With a magnetic wall on each plane in which the field is even (1), and an electric one if it is odd (−1)."""
         kinds = zip(self.plane_tags, parities, strict=True)
-        walls = {tag: Wall("pmc" if parity > 0 else "pec") for tags, parity in kinds for tag in tags}
+        walls = {tag: PMC if parity > 0 else PEC for tags, parity in kinds for tag in tags}
         return replace(self, walls={**self.walls, **walls})

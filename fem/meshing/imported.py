@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem.meshing.domain import Medium, Wall
 from fem.meshing.named_mesh import Body, NamedMesh
 from fem.meshing.roles import Roles
 from fem.meshing.selectors import find_groups
 from fem.meshing.wavelengths import Bulk
 from fem.model import Model
 from fem.model.messages import shown, suggest
-from fem.physics.materials import VACUUM, physics
+from fem.physics.materials import physics
+from fem.physics.medium import VACUUM, Medium
+from fem.physics.walls import SurfaceCondition
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import signed_volumes
 from mesh_tools.core.location import containing_cells
@@ -36,7 +37,7 @@ def import_mesh(model: Model) -> tuple[NamedMesh, str | None]:
     def surface(cell_tags: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(tags[(np.isin(mesh.cell_tags[sides], cell_tags) & (sides >= 0)).sum(axis=1) == 1].tolist())
 
-    metal = {tag: fill for part, fill in fills.items() if isinstance(fill, Wall) for tag in surface((part,))}
+    metal = {tag: fill for part, fill in fills.items() if not isinstance(fill, Medium) for tag in surface((part,))}
     metal |= {int(tag): sheets[old] for tag, old in zip(tags, original_tags[examples], strict=True) if old in sheets}
     media = {tag: fill for tag, fill in fills.items() if isinstance(fill, Medium)}
     if not media:
@@ -101,10 +102,10 @@ def _sound_mesh(model: Model) -> tuple[Mesh, str | None]:
     return keep_cells(mesh, np.ones(len(mesh.cells), dtype=bool)), unfused
 
 
-def _materials(model: Model, mesh: Mesh) -> tuple[dict[int, Medium | Wall], dict[int, Wall]]:
+def _materials(model: Model, mesh: Mesh) -> tuple[dict[int, Medium | SurfaceCondition], dict[int, SurfaceCondition]]:
     """What fills each cell tag, and the metal of the triangle tags whose groups `[regions]` names."""
-    fills: dict[int, Medium | Wall] = dict.fromkeys(np.unique(mesh.cell_tags).tolist(), VACUUM)
-    sheets: dict[int, Wall] = {}
+    fills: dict[int, Medium | SurfaceCondition] = dict.fromkeys(np.unique(mesh.cell_tags).tolist(), VACUUM)
+    sheets: dict[int, SurfaceCondition] = {}
     for key, material in model.regions.items():
         word, fill = str(key), physics(model, material)
         if groups := find_groups(mesh.regions, word, numbered=True):
@@ -113,7 +114,7 @@ def _materials(model: Model, mesh: Mesh) -> tuple[dict[int, Medium | Wall], dict
             names = [group.name or str(group.number) for group in mesh.regions]
             advice = suggest(word, names) if names else "It has no groups of cells; add them in the mesher."
             raise InputError(f"regions: {shown(word)} names no region of the mesh. {advice}")
-        elif isinstance(fill, Wall):
+        elif not isinstance(fill, Medium):
             sheets |= {tag: fill for group in groups for tag in group.tags}
         else:
             raise InputError(f"regions: {shown(word)} is a group of faces, which can only be metal. Name a volume.")

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from fem.meshing.domain import WHOLE, Medium, Sector, Wall
+from fem.meshing.domain import WHOLE, Sector
+from fem.physics.medium import Medium
+from fem.physics.walls import SurfaceCondition
 from mesh_tools.core.arrays import RealArray
 from mesh_tools.core.mesh import Mesh
 
@@ -30,7 +32,7 @@ class NamedMesh:
 
     mesh: Mesh
     media: Mapping[int, Medium]
-    metal: Mapping[int, Wall]
+    metal: Mapping[int, SurfaceCondition]
     bodies: tuple[Body, ...]
     numbered: bool = False
     warnings: tuple[str, ...] = ()

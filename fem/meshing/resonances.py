@@ -3,11 +3,11 @@
 import numpy as np
 
 from fem.constants import C0
-from fem.meshing.domain import Medium
 from fem.meshing.shapes import solid_bounds
 from fem.meshing.wavelengths import index_range
 from fem.model import Cylinder, Model, Sphere, Step
 from fem.physics.materials import physics
+from fem.physics.medium import Medium
 from mesh_tools.core.arrays import RealArray
 from mesh_tools.generation.delaunay import OPTIONS
 from mesh_tools.generation.gmsh_session import gmsh_session

@@ -6,19 +6,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fem.meshing.domain import Wall
 from fem.meshing.named_mesh import NamedMesh
 from fem.meshing.selectors import FaceSelector, find_groups
 from fem.model import Boundary, Model
 from fem.model.messages import folded, shown
 from fem.model.model import SIDES
+from fem.physics.walls import PEC, PMC, SurfaceCondition, surface_condition
 from mesh_tools.core.arrays import BoolArray, IntArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.marking import split_tags
 from mesh_tools.core.mesh import Group, Mesh
 
 Selection: TypeAlias = tuple[str, tuple[str, ...]]  # the key for messages, and its selectors
-PEC = Wall("pec")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Roles:
     """
 
     mesh: Mesh
-    walls: Mapping[int, Wall]
+    walls: Mapping[int, SurfaceCondition]
     ports: tuple[tuple[int, ...], ...]
     selections: tuple[tuple[int, ...], ...]
     openings: tuple[Opening, ...]
@@ -110,14 +109,14 @@ def assign_roles(named_mesh: NamedMesh, model: Model, select: Sequence[Selection
         return tuple(np.unique(mesh.triangle_tags[mask]).tolist())
 
     free = ~np.any([nothing, *ports], axis=0)
-    walls = dict.fromkeys(tags_of(faces.on_mirror), Wall("pmc"))
+    walls = dict.fromkeys(tags_of(faces.on_mirror), PMC)
     free &= ~faces.on_mirror
     openings = []
     for (key, words), boundary, mask in reversed(list(zip(at_boundaries, model.boundaries, boundaries, strict=True))):
         if boundary.type == "pml":
             openings.append(Opening(_typed(key, words), boundary, tags_of(mask & free)))
         else:
-            walls |= dict.fromkeys(tags_of(mask & free), _wall(boundary))
+            walls |= dict.fromkeys(tags_of(mask & free), surface_condition(boundary.type, vars(boundary)))
         free &= ~mask
     for tag, example in zip(*np.unique(mesh.triangle_tags, return_index=True), strict=True):
         if free[example] and (faces.outer[example] or faces.metal[example]):
@@ -136,11 +135,6 @@ def assign_roles(named_mesh: NamedMesh, model: Model, select: Sequence[Selection
 
 def _typed(key: str, words: Sequence[str]) -> str:
     return f"{key} = {shown(words[0] if len(words) == 1 else words)}"
-
-
-def _wall(boundary: Boundary) -> Wall:
-    assert boundary.type != "pml"
-    return Wall(boundary.type, boundary.sigma or 0.0, boundary.impedance or 0.0)
 
 
 def _check_ports(

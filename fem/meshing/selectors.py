@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fem.meshing.domain import ON_PLANE
 from fem.meshing.named_mesh import NamedMesh
 from fem.model.messages import folded, shown, suggest
 from fem.model.model import SIDES
@@ -12,8 +13,6 @@ from mesh_tools.core.arrays import BoolArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.marking import triangle_cells, triangle_nodes
 from mesh_tools.core.mesh import Group
-
-ON_PLANE = 1e-6  # of the model's size; mesh files often hold single precision
 
 
 def find_groups(groups: Sequence[Group], word: str, *, numbered: bool) -> list[Group]:

@@ -17,7 +17,7 @@ _SPAN = 0.999  # of the port's length
 def shorted_ports(roles: Roles, model: Model) -> list[str]:
     """A warning for each lumped port's sheet on which metal runs from end to end, and for opposed sheets."""
     mesh, found = roles.mesh, []
-    metal = _edges(mesh, [tag for tag, wall in roles.walls.items() if wall.kind in ("pec", "conductor")])
+    metal = _edges(mesh, [tag for tag, wall in roles.walls.items() if wall.is_metal and wall.is_opaque])
     conductors = vertex_classes(len(mesh.points), metal)
     for number, (port, sheets) in enumerate(zip(model.ports, roles.port_sheets, strict=True), 1):
         ends: set[tuple[int, int]] = set()

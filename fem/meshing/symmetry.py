@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.meshing.domain import WHOLE, MirrorPlane, Sector
-from fem.meshing.selectors import ON_PLANE
+from fem.meshing.domain import ON_PLANE, WHOLE, MirrorPlane, Sector
 from fem.meshing.shapes import solid_bounds
 from fem.model import Box, Cylinder, Model, Port, Prism, Sheet, Solid, Sphere, Step
 from fem.model.messages import folded

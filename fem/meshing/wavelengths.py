@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.constants import C0, EPS0
 from fem.meshing import sizing
-from fem.meshing.domain import Medium
+from fem.physics.medium import Medium
 from mesh_tools.core.errors import InputError
 
 

@@ -1,7 +1,8 @@
 """The base of every table: a frozen dataclass, validated alike from a file and from Python.
 
-A field is declared as `Annotated[type, kind, description]`. The validators are built with pydantic-core directly:
-importing pydantic's model layer would take about as long as importing NumPy.
+A field is declared as `Annotated[type, kind, description]`. pydantic-core does the validating. pydantic's own
+models are left out for their start-up: importing them and building 22 empty ones takes five times as long as importing
+the core (0.25 s against 0.05 s, on a machine where the smallest run takes 3 s), and every command would pay that.
 """
 
 import inspect

@@ -108,7 +108,7 @@ class Sparsity:
                 around, unknowns = (cell_starts, cells, firsts[part.test] + rows.start), part.test.unknowns[rows]
                 for tables, values in zip(part.tables(rows), planes, strict=False):
                     in_threads(partial(self._add, around, unknowns, tables, values), self._spans)
-        return Assembled(self, in_threads(Triangle.compacted, [Triangle(self.starts, self.rows, v) for v in planes]))
+        return Assembled(in_threads(Triangle.compacted, [Triangle(self.starts, self.rows, v) for v in planes]))
 
     def _add(self, around: Any, unknowns: IntArray, tables: Any, values: RealArray, span: tuple[int, int]) -> None:
         width = unknowns.shape[1]
@@ -135,7 +135,6 @@ class Sparsity:
 class Assembled:
     """A symmetric matrix: its real part, and maybe its imaginary part."""
 
-    pattern: Sparsity
     planes: list[Triangle]
 
     def __matmul__(self, vectors: Array) -> Array:

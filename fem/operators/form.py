@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from fem.elements.dof_map import Block, DofMap, Numbering
 from fem.operators.parts import CurvedPart, Part, product
 from mesh_tools.core.arrays import Array, IntArray, RealArray
 
-if TYPE_CHECKING:
-    from fem.operators.assembly import Assembled
+
+class Assembler(Protocol):
+    def assemble(self, form: "Form") -> Any: ...
 
 
 def real_if_possible(array: Array) -> Array:
@@ -31,18 +32,26 @@ def padded(vectors: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`coefficient` is (simplices, 3, 3) for a vector quantity, or (simplices, 1, 1) for a scalar.
-
-    Once a system has assembled it, its matrix stands in `assembled`, and multiplies faster.
-    """
+    """`coefficient` is (simplices, 3, 3) for a vector quantity, or (simplices, 1, 1) for a scalar."""
 
     dof_map: DofMap
     quantity: Quantity
     coefficient: Array
     test: Numbering
     trial: Numbering
-    assembled: list["Assembled"] = field(default_factory=list, init=False, repr=False)
-    leading: ClassVar[bool] = False
+    is_surplus: ClassVar[bool] = False
+    _matrices: dict[Assembler, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def assembler(self) -> Any:
+        """What has assembled it, if anything has."""
+        return next(iter(self._matrices), None)
+
+    def matrix(self, assembler: Assembler) -> Any:
+        """Computed once, like a cached property. Products then use it, which is faster than going cell by cell."""
+        if not self._matrices:
+            self._matrices[assembler] = assembler.assemble(self)
+        return self._matrices[self.assembler]
 
     def on(self, test: Numbering, trial: Numbering | None = None) -> "Form":
         """The same integral with other test functions, and maybe other trial functions."""
@@ -68,8 +77,8 @@ class Form:
         return stretched or np.iscomplexobj(self.coefficient)
 
     def __matmul__(self, vectors: Array) -> Array:
-        if self.assembled and vectors.shape[1]:
-            return self.dof_map.communicator.sum(self.assembled[0] @ vectors)
+        if self._matrices and vectors.shape[1]:
+            return self.dof_map.communicator.sum(self._matrices[self.assembler] @ vectors)
         source = padded(vectors)
         total = np.zeros((self.test.size, vectors.shape[1]), complex if self.is_complex else source.dtype)
         for part in self.parts if vectors.shape[1] else ():

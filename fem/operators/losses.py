@@ -1,5 +1,6 @@
 """The power that materials and walls turn into heat: xᴴ Im A(k) x over 2kη₀."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fem.elements.dof_map import Numbering
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
-from mesh_tools.core.arrays import BoolArray, ComplexArray
+from mesh_tools.core.arrays import BoolArray, ComplexArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +29,15 @@ class Losses:
 
     def apply(self, field: ComplexArray, test: Numbering) -> ComplexArray:
         return sum((form.on(test) @ field for form in self.forms), np.zeros((test.size, field.shape[1]), complex))
+
+
+@dataclass(frozen=True, eq=False)
+class HeatLoad:
+    """The `fem.operators.sources.Load` that is adjoint to the heat of a `field` (size, 1), times each of `weights`."""
+
+    losses: Losses
+    field: ComplexArray
+    weights: RealArray
+
+    def on(self, tests: Sequence[Numbering]) -> list[ComplexArray]:
+        return [self.losses.apply(self.field.conj(), test) * self.weights for test in tests]

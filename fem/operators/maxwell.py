@@ -4,32 +4,26 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import attrgetter, eq
 
 import numpy as np
 
 from fem.constants import ETA0
 from fem.elements.dof_map import DofMap, Numbering, map_dofs
-from fem.elements.geometry import Simplices
+from fem.elements.geometry import UNMAPPED, Simplices, SingularMapping
 from fem.elements.space import Space
-from fem.meshing.domain import Domain, Medium, Wall
+from fem.meshing.domain import Domain
 from fem.operators.form import Form, real_if_possible
 from fem.operators.system import System
-from fem.operators.walls import LOSSY_KINDS, is_metal, relative_admittance, wall_weight
+from fem.operators.terms import Role, Term, is_pencil, place_of, require_symmetry
 from fem.parallel import Communicator
+from fem.physics.medium import Medium
+from fem.physics.walls import SurfaceCondition
+from fem.physics.weights import PowerLaw, Weight
 from mesh_tools.core.arrays import Array, BoolArray, IntArray
 from mesh_tools.core.topology import find_rows
 
 MILD_LOSS = 0.03  # the loss tangent up to which the operator's real part is a good preconditioner
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    form: Form
-    weight: Callable[[complex], complex]
-
-    def weights(self, wavenumbers: Array) -> Array:
-        """The weight at each of an array's wavenumbers."""
-        return self.weight(wavenumbers) + 0 * wavenumbers  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,26 +34,36 @@ class Faces:
     cells: IntArray
 
 
+@dataclass(frozen=True, eq=False)
+class LossyWall:
+    """A surface condition with an admittance, its faces, and the `factors` on it that their media give."""
+
+    condition: SurfaceCondition
+    admittance: Weight
+    faces: Faces
+    factors: Array
+
+
 class Maxwell:
-    """The discrete operator A(k) = Σ weight(k) × form. `terms` starts with the curl-curl and the mass term."""
+    """The discrete operator A(k) = Σ weight(k) × form."""
 
     def __init__(
         self,
         domain: Domain,
         orders: IntArray,
         *,
+        mapping: SingularMapping = UNMAPPED,
         second_kind: bool = False,
-        split: bool = True,
+        tree_cotree: bool = True,
         owns: BoolArray | None = None,
         communicator: Communicator | None = None,
     ) -> None:
         self.domain = domain
         displacement = domain.stretch(domain.mesh.points) if domain.stretch else None
-        simplices = Simplices.of(domain.mesh, displacement)
-        simplices = replace(simplices, singular_points=domain.singular_points, mapping_strength=domain.mapping_strength)
-        simplices = replace(simplices, copies=2 ** len(domain.planes))
+        simplices = replace(Simplices.of(domain.mesh, displacement), copies=2 ** len(domain.planes))
+        simplices = replace(simplices, singular_points=mapping.points, mapping_strength=mapping.strength)
         self.dof_map = map_dofs(simplices, domain.mesh.topology.ascending, orders, owns, communicator)
-        self._second_kind, self._split = second_kind, split
+        self._second_kind, self._tree_cotree = second_kind, tree_cotree
 
     def with_parities(self, parities: Sequence[int]) -> "Maxwell":
         """On the same layout, with the walls that these parities put on the mirror planes."""
@@ -74,14 +78,11 @@ class Maxwell:
     @cached_property
     def space(self) -> Space:
         domain = self.domain
-        fixed, lossy = (self.faces(self.wall_tags(kinds)).dof_map.touched() for kinds in (("pec",), LOSSY_KINDS))
-        metal = self.faces(tag for tag, wall in domain.walls.items() if is_metal(wall)).dof_map.touched()
+        tests = (attrgetter(name) for name in ("is_perfect_conductor", "admittance", "is_metal"))
+        fixed, lossy, metal = (self.faces(domain.wall_tags(test)).dof_map.touched() for test in tests)
         guides = sum(self.faces(domain.ports[port]).dof_map.touched().astype(int) for port in domain.wave_ports)
         fixed = fixed | (guides > 1)
-        return Space(self.dof_map, fixed, lossy & ~fixed, metal | fixed, self._second_kind, self._split)
-
-    def wall_tags(self, kinds: Iterable[str]) -> list[int]:
-        return [tag for tag, wall in self.domain.walls.items() if wall.kind in kinds]
+        return Space(self.dof_map, fixed, lossy & ~fixed, metal | fixed, self._second_kind, self._tree_cotree)
 
     @cached_property
     def _triangle_sides(self) -> tuple[IntArray, IntArray]:
@@ -117,13 +118,13 @@ class Maxwell:
         return self.by_cell(lambda medium: ETA0 * medium.conductivity)
 
     @cached_property
-    def lossy_walls(self) -> list[tuple[Wall, Faces, Array]]:
-        """Each distinct wall with an admittance, its faces, and the factor that their media give."""
+    def lossy_walls(self) -> list[LossyWall]:
+        """Each distinct one."""
         found = []
-        for wall in dict.fromkeys(self.domain.walls[tag] for tag in self.wall_tags(LOSSY_KINDS)):
-            faces = self.faces(tag for tag, other in self.domain.walls.items() if other == wall)
-            scale = self.by_cell(relative_admittance if wall.kind == "absorbing" else lambda _: 1.0)[faces.cells]
-            found.append((wall, faces, scale))
+        for wall in dict.fromkeys(self.domain.walls.values()):
+            if wall.admittance:
+                faces = self.faces(self.domain.wall_tags(partial(eq, wall)))
+                found.append(LossyWall(wall, wall.admittance, faces, self.by_cell(wall.admittance_factor)[faces.cells]))
         return found
 
     @cached_property
@@ -133,24 +134,37 @@ class Maxwell:
         phase = self.permittivity[0].trace() / self.permittivity[0].trace().real
         mass = self.permittivity / phase
         mass, phase = (mass.real, phase) if abs(mass.imag).max() < 1e-14 else (self.permittivity, 1.0)
+
+        def term(role: Role, dof_map: DofMap, coefficient: Array, weight: Weight) -> Term:
+            form = Form(dof_map, "curl" if role == "stiffness" else "value", coefficient, unknowns, unknowns)
+            return Term(role, form, weight, is_symmetric=True)  # the case file admits only symmetric tensors
+
         terms = [
-            Term(Form(self.dof_map, "curl", self.reluctivity, unknowns, unknowns), lambda k: 1.0),
-            Term(Form(self.dof_map, "value", mass, unknowns, unknowns), lambda k: -phase * k**2),
+            term("stiffness", self.dof_map, self.reluctivity, PowerLaw(1.0, 0)),
+            term("mass", self.dof_map, mass, PowerLaw(-phase, 2)),
         ]
         if self.conductivity.any():
-            currents = self.conductivity[:, None, None] * np.eye(3)
-            terms.append(Term(Form(self.dof_map, "value", currents, unknowns, unknowns), lambda k: 1j * k))
-        for wall, faces, scale in self.lossy_walls:
-            form = Form(faces.dof_map, "value", scale[:, None, None] * np.eye(3), unknowns, unknowns)
-            terms.append(Term(form, partial(wall_weight, wall)))
+            terms.append(
+                term("conduction", self.dof_map, self.conductivity[:, None, None] * np.eye(3), PowerLaw(1j, 1))
+            )
+        for wall in self.lossy_walls:
+            terms.append(term("wall", wall.faces.dof_map, wall.factors[:, None, None] * np.eye(3), wall.admittance))
         return terms
+
+    @property
+    def stiffness(self) -> Form:
+        return self.terms[place_of(self.terms, "stiffness")].form
+
+    @property
+    def mass(self) -> Form:
+        return self.terms[place_of(self.terms, "mass")].form
 
     def tested_by(self, test: Numbering) -> list[Term]:
         return [replace(term, form=term.form.on(test)) for term in self.terms]
 
     @property
     def is_lossless(self) -> bool:
-        return len(self.terms) == 2 and not self.system(1.0).is_complex
+        return is_pencil(self.terms) and not self.system(1.0).is_complex
 
     @cached_property
     def mode_density(self) -> float:
@@ -165,33 +179,10 @@ class Maxwell:
         return (
             self.domain.stretch is None
             and bool((loss < MILD_LOSS * self.permittivity.real.max(axis=(1, 2))).all())
-            and all(wall.kind == "conductor" for wall, _, _ in self.lossy_walls)
+            and all(wall.condition.is_opaque for wall in self.lossy_walls)
         )
 
     def system(self, wavenumber: complex, *, real: bool = False) -> System:
+        require_symmetry(self.terms, "A system, which stores one triangle,")
         terms = tuple((term.weight(wavenumber), term.form) for term in self.terms)
         return System(terms, real=real, space=self.space)
-
-
-def apply_terms(terms: list[Term], wavenumbers: Array, vectors: Array) -> Array:
-    """A(k) x, with one wavenumber for each column."""
-    weights = [real_if_possible(term.weights(wavenumbers)) for term in terms]
-    first, *others = (
-        image if (row == 1).all() else row * image
-        for row, image in zip(weights, (t.form @ vectors for t in terms), strict=True)
-    )
-    return sum(others, start=first)
-
-
-def wavenumber_derivative(term: Term, wavenumbers: Array) -> Array:
-    """k w′(k) of a term's weight."""
-    above, below = (term.weights(wavenumbers * (1 + step)) for step in (1e-4, -1e-4))
-    return (above - below) / 2e-4
-
-
-def wavenumber_slopes(maxwell: Maxwell, wavenumbers: Array, vectors: Array) -> Array:
-    """xᵀ k A′(k) x, with one wavenumber for each column."""
-    energies = [(vectors * (term.form @ vectors)).sum(axis=0) for term in maxwell.terms[1:]]
-    return np.sum(
-        [wavenumber_derivative(t, wavenumbers) * e for t, e in zip(maxwell.terms[1:], energies, strict=True)], 0
-    )

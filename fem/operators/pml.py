@@ -6,7 +6,9 @@ import numpy as np
 
 from fem.meshing.pml.stretch import Stretch
 from fem.operators.form import Form
-from fem.operators.maxwell import Maxwell, Term
+from fem.operators.maxwell import Maxwell
+from fem.operators.terms import Term
+from fem.physics.weights import Scaled
 from mesh_tools.core.arrays import BoolArray, ComplexArray
 
 STEP = 1e-3  # of the finite difference, in the logarithm of the depth
@@ -45,7 +47,7 @@ def depth_slope(maxwell: Maxwell) -> list[Term]:
     if stretch is None or stretch.reflection == 0:
         return []
     return [
-        Term(term.form, lambda k, weight=term.weight, sign=sign: sign * weight(k) / STEP)  # type: ignore[misc]
+        replace(term, weight=Scaled(term.weight, sign / STEP))
         for sign in (1, -1)
         for term in pml_terms(maxwell, stretch.scaled(np.exp(sign * STEP / 2), ports=False))
     ]

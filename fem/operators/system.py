@@ -1,6 +1,6 @@
 """A weighted sum of forms: the matrix that a back end inverts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -28,7 +28,7 @@ def _unit_scale(diagonal: Array) -> RealArray:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Σ weight × form, symmetric. The first form covers the cells; the others may lie on faces.
+    """Σ weight × form, symmetric. Some form covers the cells; others may lie on faces.
 
     real: only the sum's real part counts.
     definite: it is positive definite.
@@ -40,13 +40,18 @@ class System:
     definite: bool = False
     space: Space | None = None
 
+    @cached_property
+    def volume(self) -> Form:
+        """A form on the cells."""
+        return max((form for _, form in self.terms), key=lambda form: form.dof_map.simplices.dimension)
+
     @property
     def dof_map(self) -> DofMap:
-        return self.terms[0][1].dof_map
+        return self.volume.dof_map
 
     @property
     def numbering(self) -> Numbering:
-        return self.terms[0][1].trial
+        return self.volume.trial
 
     @property
     def size(self) -> int:
@@ -55,7 +60,7 @@ class System:
     @property
     def is_error_norm(self) -> bool:
         """Whether it is the next level's form, which has no smooth fields and so needs no coarse level."""
-        return self.terms[0][1].leading
+        return self.volume.is_surplus
 
     @cached_property
     def is_complex(self) -> bool:
@@ -113,13 +118,12 @@ class System:
     def _assembled(self) -> tuple["Sparsity", list[tuple[complex, "Triangle"]]]:
         from fem.operators.assembly import Sparsity
 
-        known = (form.assembled[0].pattern for _, form in self.terms if form.assembled)
+        known = (form.assembler for _, form in self.terms if form.assembler)
         pattern = next(known, None) or Sparsity(self.dof_map, self.numbering)
         terms: list[tuple[complex, Triangle]] = []
         for weight, form in self.terms:
-            form.assembled[:] = form.assembled or [pattern.assemble(form)]
             weights = np.array([weight, 1j * weight])
-            terms += zip(weights if self.is_complex else weights.real, form.assembled[0].planes, strict=False)
+            terms += zip(weights if self.is_complex else weights.real, form.matrix(pattern).planes, strict=False)
         return pattern, [(weight, part) for weight, part in terms if weight]
 
     def _summed_lower(self) -> sparse.csc_array:
@@ -140,12 +144,6 @@ class System:
         values, rows, columns = map(np.concatenate, zip(*in_threads(entries, tasks), strict=True))
         values = values.astype(complex, copy=False) if self.is_complex else values  # these cells may be lossless
         return sparse.coo_array((values, (rows, columns)), (self.size, self.size)).tocsc()
-
-
-def assemble_like(forms: Sequence[Form], model: Form) -> None:
-    """If `model` is assembled, so will these be, which have its unknowns. They then multiply faster."""
-    for form in forms if model.assembled else ():
-        form.assembled[:] = form.assembled or [model.assembled[0].pattern.assemble(form)]
 
 
 def matrix(form: Form) -> sparse.csr_array:

@@ -1,4 +1,9 @@
-"""Reading the pattern of a square matrix from a Matrix Market file."""
+"""Reading the pattern of a square matrix from a Matrix Market file.
+
+`scipy.io.mmread` (1.18) is not used, because of files as people save them. It refuses a byte-order mark, UTF-16, a
+banner in capitals, commas or semicolons between the numbers, and a comment among the entries. It silently cuts a value
+at a decimal comma, so that 0,5 becomes a zero. NumPy's parser reads the numbers here.
+"""
 
 import bz2
 import gzip

@@ -26,7 +26,7 @@ def spy_plots(matrix: sparse.csr_array, ordering: "Ordering") -> Figure:
     size, entries = matrix.shape[0], matrix.tocoo()
     moved = np.argsort(ordering.rows)[entries.row], np.argsort(ordering.columns)[entries.col]
     panels = [("Before", ordering.before, (entries.row, entries.col)), ("After", ordering.after, moved)]
-    figure = Figure(figsize=(10, 5.2), dpi=140, node_order="constrained")
+    figure = Figure(figsize=(10, 5.2), dpi=140, layout="constrained")
     low, high = -0.5, max(size, 1) - 0.5
     for axes, (name, width, places) in zip(figure.subplots(1, 2), panels, strict=True):
         image = _occupied_cells(*places, size)

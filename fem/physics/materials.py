@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fem.meshing.domain import Medium, Wall
 from fem.model import Material, Model
+from fem.physics.medium import Medium
+from fem.physics.walls import PEC, SurfaceCondition
+from fem.physics.walls.conductor import GoodConductor
 
-VACUUM = Medium(np.eye(3, dtype=complex), np.eye(3, dtype=complex))
 
-
-def physics(model: Model, material: str | Material) -> Medium | Wall:
+def physics(model: Model, material: str | Material) -> Medium | SurfaceCondition:
     """A metal is cut out and leaves a wall; anything else is a medium."""
     found = model.material(material)
     if not found.is_metal:
         return Medium(found.permittivity(), found.permeability(), found.sigma)
-    return Wall("pec") if np.isinf(found.sigma) else Wall("conductor", found.wall_conductivity)
+    return PEC if np.isinf(found.sigma) else GoodConductor(found.wall_conductivity)

@@ -8,7 +8,7 @@ S is the curl-curl matrix, T the mass matrix with μ⁻¹ turned by a quarter, G
 transverse and the axial field, with conduction and lossy walls. The mode's current n × h is (γ / jk) T w.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from fem.operators.form import Form
 from fem.operators.loads import load
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
-from fem.operators.walls import wall_weight
+from fem.physics.weights import PowerLaw, Scaled, Weight
 from mesh_tools.core.arrays import Array, IntArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import area_vectors
@@ -35,7 +35,7 @@ QUASI_STATIC = 1e-3  # |γ| times the width, below which a line's modes keep the
 class Filling:
     """One term of E and of Z. A wall's has the `length` of its shortest piece, times its admittance's factor."""
 
-    weight: Callable[[float], complex]
+    weight: Weight
     transverse: Form
     axial: Form
     length: float = 0.0
@@ -59,7 +59,7 @@ class CrossSection:
         faces = maxwell.faces(tags, replicated=True)
         self.maxwell, self.key, self.dof_map, self.cells = maxwell, key, faces.dof_map, faces.cells
         self._tags = tuple(tags)
-        self.space = replace(maxwell.space, dof_map=self.dof_map, split=True)
+        self.space = replace(maxwell.space, dof_map=self.dof_map, tree_cotree=True)
         corners = self.dof_map.simplices.points[self.dof_map.simplices.cells]
         vectors = area_vectors(corners)
         self.areas = np.linalg.norm(vectors, axis=1)
@@ -117,27 +117,27 @@ class CrossSection:
 
     @cached_property
     def fillings(self) -> list[Filling]:
-        def filling(weight: Callable[[float], complex], tensors: Array, rim: DofMap | None = None) -> Filling:
+        def filling(weight: Weight, tensors: Array, rim: DofMap | None = None) -> Filling:
             axial = self._form("potential", self._along_normal(tensors), rim)
             length = _shortest_piece(rim) * tensors[:, 0, 0].min() if rim else 0.0
             return Filling(weight, self._form("value", tensors, rim), axial, length)
 
-        found = [filling(lambda k: k**2, self.permittivity)]
+        found = [filling(PowerLaw(1.0, 2), self.permittivity)]
         if (conductivity := self.maxwell.conductivity[self.cells]).any():
-            found.append(filling(lambda k: -1j * k, conductivity[:, None, None] * np.eye(3)))
+            found.append(filling(PowerLaw(-1j, 1), conductivity[:, None, None] * np.eye(3)))
         edges, first = np.unique(self.dof_map.entities[:, 3:6], return_index=True)
-        for wall, faces, scale in self.maxwell.lossy_walls:
+        for lossy in self.maxwell.lossy_walls:
             scales = np.zeros(len(self.space.fixed))
-            scales[faces.dof_map.entities] = scale[:, None]
+            scales[lossy.faces.dof_map.entities] = lossy.factors[:, None]
             if (on_wall := (scales[edges] > 0) & ~self.space.fixed[edges]).any():
                 rim = self.dof_map.facets(*np.divmod(first[on_wall], 3))
                 tensors = scales[edges[on_wall], None, None] * np.eye(3)
-                found.append(filling(lambda k, wall=wall: -wall_weight(wall, k), tensors, rim))  # type: ignore[misc]
+                found.append(filling(Scaled(lossy.admittance, -1), tensors, rim))
         return found
 
     def wall_stiffness(self, wavenumbers: RealArray) -> RealArray:
         """A line's outer inductance over the series impedance of its lossy walls, at least."""
-        softness = [1 / abs(f.weight(wavenumbers) * f.length) for f in self.fillings if f.is_wall]  # type: ignore[arg-type]
+        softness = [1 / abs(f.weight(wavenumbers) * f.length) for f in self.fillings if f.is_wall]
         return 1 / np.sum([np.full(len(wavenumbers), np.finfo(float).tiny), *softness], axis=0)
 
     def raised(self, wavenumbers: RealArray) -> RealArray:
@@ -153,7 +153,7 @@ class CrossSection:
     def weights(self, wavenumbers: RealArray) -> Array:
         """(frequencies, fillings), for the `raised` wavenumbers."""
         lifts = (self.raised(wavenumbers) / wavenumbers) ** 2
-        return np.stack([f.weight(wavenumbers) * (1 if f.is_wall else lifts) for f in self.fillings], axis=1)  # type: ignore[arg-type,misc]
+        return np.stack([f.weight(wavenumbers) * (1 if f.is_wall else lifts) for f in self.fillings], axis=1)
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -254,7 +254,7 @@ class CrossSection:
         for plane, tags in zip(domain.planes, domain.plane_tags, strict=True):
             if tags and plane.images[domain.ports.index(self._tags)] == domain.ports.index(self._tags):
                 origin[plane.axis] = plane.position
-                kept &= self.moment_turns[:, plane.axis] == (1 if domain.walls[tags[0]].kind == "pmc" else -1)
+                kept &= self.moment_turns[:, plane.axis] == (1 if domain.walls[tags[0]].is_magnetic else -1)
         reach = abs((simplices.points[self._vertices] - origin) @ axes.T).max(axis=0)
         scale = np.sqrt((2 * along + 1) * (2 * other + 1))
 

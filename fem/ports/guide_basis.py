@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from fem.errors import SolveError
 from fem.operators.form import real_if_possible
 from fem.operators.parts import product
 from fem.ports.cross_section import CrossSection
 from fem.ports.dominant import dominant_pairs
-from fem.solvers.backend import SolveError
 from mesh_tools.core.arrays import Array, ComplexArray, RealArray
 
 LOOSE = 2e-2  # the accuracy of the modes that only terminate a port

@@ -4,12 +4,55 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fem.constants import ETA0
 from fem.elements.dof_map import Numbering
+from fem.model.conditions import LUMPED_IMPEDANCE
+from fem.model.messages import shown
 from fem.operators.loads import load
 from fem.operators.maxwell import Maxwell
-from mesh_tools.core.arrays import RealArray
+from fem.ports.excitation import Excitation
+from fem.ports.port import DiscretePort, ModeCorrection, PortSetting
+from mesh_tools.core.arrays import IntArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import area_vectors
+
+JOINT_SHARE = 1e-3  # of the tolerance: the resistance between parallel sheets, over their port's
+LEAST_JOINT = 1e-9
+
+
+class LumpedPort(DiscretePort):
+    """Its first mode is the mean of its sheets' voltages. Each further one is a difference, and is short-circuited."""
+
+    kind = "lumped"
+
+    @classmethod
+    def of(cls, setting: PortSetting) -> "LumpedPort | None":
+        """In a symmetry class that does not drive it, it has no voltage."""
+        return cls(setting) if setting.is_driven else None
+
+    def __init__(self, setting: PortSetting) -> None:
+        self.setting, self.turns, port = setting, np.ones((1, 3), dtype=int), setting.port
+        sheets = setting.maxwell.domain.port_sheets[setting.number]
+        keys = [f"{self.key} on {shown(word)}" for word in port.on] if len(sheets) > 1 else [self.key]
+        self._sheets = [each for each in zip(sheets, port.directions, keys, strict=True) if each[0]]
+        count, joint = len(self._sheets), max(JOINT_SHARE * setting.tolerance, LEAST_JOINT)
+        impedances = complex(port.impedance or LUMPED_IMPEDANCE) * np.where(np.arange(count), joint, 1)
+        self.impedance = np.tile(impedances, (len(setting.wavenumbers), 1))
+        self.gamma = np.nan * self.impedance
+        modes = np.column_stack([np.full(count, 1 / count), np.eye(count)[:, 1:] - np.eye(count)[:, :1]])
+        mix = modes * np.sqrt(ETA0 / (setting.scale * self.impedance))[:, None]
+        self.excitation = Excitation(*self._voltages(setting.maxwell.space.numbering), mix, 1)
+        self.correction = ModeCorrection(*np.zeros((4, *self.gamma.shape)))
+
+    def _voltages(self, test: Numbering) -> tuple[IntArray, RealArray]:
+        """The rows that the sheets load, and each sheet's loads there."""
+        maxwell = self.setting.maxwell
+        loads = np.hstack([voltage_test(maxwell, tags, np.array(way), test, key) for tags, way, key in self._sheets])
+        rows = np.flatnonzero(loads.any(axis=1))
+        return rows, loads[rows]
+
+    def next_loads(self, test: Numbering, gradients: bool) -> tuple[IntArray, RealArray]:
+        return self._voltages(test)
 
 
 def voltage_test(maxwell: Maxwell, tags: Sequence[int], direction: RealArray, test: Numbering, key: str) -> RealArray:

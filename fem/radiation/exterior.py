@@ -10,8 +10,8 @@ from typing import NoReturn
 import numpy as np
 
 from fem.constants import ETA0
-from fem.meshing.domain import Domain, Wall
-from fem.operators.walls import wall_weight
+from fem.meshing.domain import Domain
+from fem.physics.walls import SurfaceCondition
 from mesh_tools.core.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import area_vectors
@@ -114,7 +114,7 @@ def _front_tags(domain: Domain) -> list[int]:
     """Beside a pml, an absorbing wall that does not reach it is a load and no opening."""
     mesh = domain.mesh
     pmls = mesh.triangles[np.isin(mesh.triangle_tags, domain.pml_front)]
-    absorbing = [tag for tag, wall in domain.walls.items() if wall.kind == "absorbing"]
+    absorbing = domain.wall_tags(lambda wall: wall.is_open)
     reaching = set(mesh.triangle_tags[np.isin(mesh.triangles, pmls).any(axis=1)].tolist())
     return [*domain.pml_front, *(tag for tag in absorbing if tag in reaching or not len(pmls))]
 
@@ -137,8 +137,8 @@ def _medium(domain: Domain, cells: BoolArray, study: str) -> tuple[float, float]
     return float(eps), float(mu)
 
 
-def _surface_impedance(wall: Wall, wavenumber: float) -> float:
-    return 0.0 if wall.kind in ("pec", "pmc") else abs(wavenumber / wall_weight(wall, wavenumber))
+def _surface_impedance(wall: SurfaceCondition, wavenumber: float) -> float:
+    return abs(wavenumber / wall.admittance(wavenumber)) if wall.admittance else 0.0
 
 
 def _mirrors(corners: RealArray, centres: RealArray, metal: BoolArray, size: float, study: str) -> tuple[Mirror, ...]:
@@ -176,7 +176,7 @@ def find_exterior(domain: Domain, wavenumber: float, study: str) -> Exterior:
     for number, tags in enumerate(domain.ports, 1):
         if (reaching & np.isin(mesh.triangle_tags, tags)).any():
             raise InputError(f"{study}: ports[{number}] touches the open boundary. Leave air between the two.")
-    closed = [tag for tag, wall in domain.walls.items() if tag not in front_tags or wall.kind != "absorbing"]
+    closed = [tag for tag, wall in domain.walls.items() if tag not in front_tags or not wall.is_open]
     is_wall, faces = np.isin(mesh.triangle_tags, closed), find_rows(topology.faces, mesh.triangles)
     joins = huygens[topology.face_cells].all(axis=1)
     joins[faces[is_wall]] = False
@@ -190,7 +190,7 @@ def find_exterior(domain: Domain, wavenumber: float, study: str) -> Exterior:
             study, f"a wall of {imperfection * ETA0:.3g} ohms per square reaches the open boundary and is no mirror"
         )
 
-    metal = np.array([wall.kind != "pmc" for wall in walls], dtype=bool)
+    metal = np.array([not wall.is_magnetic for wall in walls], dtype=bool)
     centres, size, sectors = mesh.points[mesh.cells].mean(axis=1), float(np.ptp(mesh.points, axis=0).max()), []
     for number in np.unique(classes[huygens]):
         own, members = classes[cells] == number, np.flatnonzero(classes == number)

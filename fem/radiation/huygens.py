@@ -133,3 +133,15 @@ class HuygensRegion:
                     Currents(piece.points.reshape(-1, 3), (both * piece.weights[..., None]).reshape(-1, 6))
                 )
         return [Currents(np.vstack([c.points for c in parts]), np.vstack([c.values for c in parts])) for parts in found]
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneWaveLoad:
+    """The `fem.operators.sources.Load` of waves, by sector, whose columns are combined by `mix`."""
+
+    region: HuygensRegion
+    waves: Sequence[PlaneWaves]
+    mix: ComplexArray | None = None
+
+    def on(self, tests: Sequence[Numbering]) -> list[ComplexArray]:
+        return [part if self.mix is None else part @ self.mix for part in self.region.loads(self.waves, tests)]

@@ -10,7 +10,7 @@ from fem.results.sampling import Samples
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from fem.meshing import Domain
+    from fem.meshing.domain import Domain
     from fem.results.plots.canvas import Picture
 
 

@@ -11,7 +11,7 @@ from fem.results import Farfield, Result, Scattering, Sweep
 from fem.results.folder import replacing_results
 
 if TYPE_CHECKING:
-    from fem.meshing import Domain
+    from fem.meshing.domain import Domain
     from fem.model import Model
     from fem.results.workers import Workers
 

@@ -3,12 +3,12 @@
 import logging
 from contextlib import suppress
 
+from fem.errors import TooLargeError
 from fem.operators.system import System
 from fem.parallel import communicator
-from fem.solvers.backend import Backend, Inverse, TooLargeError
+from fem.solvers.backend import Backend, Inverse, SolverReport
 from fem.solvers.memory import LEAST_FILL, VECTORS, fits, solver_memory
 from fem.solvers.selection import choose_backend
-from fem.studies.run import SolverReport
 
 ITERATED_NORMS_FROM = 10_000  # unknowns
 _logger = logging.getLogger("tetwave")
@@ -24,7 +24,7 @@ def suited_backend(unknowns: int, is_complex: bool) -> str:
 class AutomaticBackend:
     """Both candidates split the gradients, so it can change from one to the other on any mesh."""
 
-    splits_gradients = True
+    wants_tree_cotree = True
 
     def __init__(self, petsc_options: str = "") -> None:
         self._options, self._name, self._announced = petsc_options, suited_backend(0, False), ""
@@ -73,7 +73,7 @@ class AutomaticBackend:
 
     def _invert_norm(self, system: System, accuracy: float) -> Inverse:
         # Conjugate gradients cost in proportion to the size, but need many steps on thin levels' rotational functions.
-        is_graded = system.dof_map.simplices.singular_points > 0 and system.terms[0][1].quantity == "curl"
+        is_graded = system.dof_map.simplices.singular_points > 0 and system.volume.quantity == "curl"
         if is_graded or system.size < ITERATED_NORMS_FROM:
             with suppress(TooLargeError):
                 return self._current().invert(system, accuracy)

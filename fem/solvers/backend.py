@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from fem.operators.system import System
-from fem.studies.run import SolverReport
 from fem.threads import one_thread_each
 from mesh_tools.core.arrays import Array
 
@@ -13,6 +12,16 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 ROUGH = 3e-2  # enough for a caller that corrects the result with its own residuals
+
+
+@dataclass(frozen=True)
+class SolverReport:
+    """`iterations` is the most that one solve took (0 if direct); `bandwidth` is a banded back end's."""
+
+    backend: str
+    ranks: int = 1
+    iterations: int = 0
+    bandwidth: int | None = None
 
 
 class Inverse(Protocol):
@@ -48,8 +57,8 @@ class Backend(Protocol):
     """One with an eigensolver of its own also has `starting_modes(ShiftedProblem)`, which returns fields."""
 
     @property
-    def splits_gradients(self) -> bool:
-        """Whether the space should hold the vertices' gradients explicitly; see `Space.split`."""
+    def wants_tree_cotree(self) -> bool:
+        """Whether the space should hold the vertices' gradients explicitly; see `Space.tree_cotree`."""
 
     @property
     def counts_eigenvalues(self) -> bool:
@@ -60,11 +69,3 @@ class Backend(Protocol):
 
     def report(self) -> SolverReport:
         """What the solves so far took."""
-
-
-class SolveError(RuntimeError):
-    """A solve failed or did not converge, so there is no answer to report."""
-
-
-class TooLargeError(MemoryError):
-    """A solve would not fit in memory. Raised before it starts."""

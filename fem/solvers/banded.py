@@ -7,14 +7,14 @@ from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
 from fem.elements.dof_map import Numbering
+from fem.errors import SolveError
 from fem.operators.system import System
 from fem.ordering import Ordering, reorder
-from fem.solvers.backend import Inverse, SolveError
+from fem.solvers.backend import Inverse, SolverReport
 from fem.solvers.columns import Operator, ScaledInverse
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import require_memory
 from fem.solvers.residuals import checked
-from fem.studies.run import SolverReport
 from fem.threads import blas
 from mesh_tools.core.arrays import Array
 
@@ -53,7 +53,7 @@ class BandedBackend:
 
     name = "banded"
     cure = 'Move the frequency a little, or set solver.backend = "auto".'
-    splits_gradients = False
+    wants_tree_cotree = False
     counts_eigenvalues = False
 
     def __init__(self) -> None:

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from fem.operators.maxwell import Maxwell
+from fem.ports.excitation import Excitation
 from fem.solvers.backend import Backend
-from fem.solvers.projection import Band, Excitation, Response
-from fem.solvers.reduced_order import ReducedOrderModel, respond_in_band
+from fem.solvers.fast_sweep import respond_in_band
+from fem.solvers.projection import Band, Response
+from fem.solvers.reduced_order import ReducedOrderModel
 from fem.solvers.subspace import real_directions
 from mesh_tools.core.arrays import IntArray, RealArray
 

@@ -11,11 +11,11 @@ import numpy as np
 import rslab
 from scipy import sparse
 
+from fem.errors import SolveError
 from fem.operators.system import System
-from fem.solvers.backend import Inverse, SolveError
+from fem.solvers.backend import Inverse, SolverReport
 from fem.solvers.memory import LEAST_FILL, require_memory, solver_memory
 from fem.stopping import stop_if_due
-from fem.studies.run import SolverReport
 from fem.threads import thread_count
 from mesh_tools.core.arrays import Array
 
@@ -75,7 +75,7 @@ def _factorise(analysis: rslab.LdltSymbolic, values: Array) -> rslab.Ldlt:
 
 
 class DirectBackend:
-    splits_gradients = True
+    wants_tree_cotree = True
     counts_eigenvalues = True
 
     def __init__(self) -> None:

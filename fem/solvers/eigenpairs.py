@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from fem.errors import SolveError
 from fem.operators.form import real_if_possible
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
-from fem.solvers.backend import ROUGH, Backend, Inverse, ShiftedProblem, SolveError
+from fem.operators.terms import is_pencil, place_of, slopes_at, weights_at
+from fem.solvers.backend import ROUGH, Backend, Inverse, ShiftedProblem
 from fem.solvers.reactive_walls import complex_ritz_pairs, impedance_terms, real_ritz_pairs, susceptances
 from fem.solvers.statics import StaticFields
 from fem.solvers.subspace import Subspace, real_directions
@@ -45,9 +47,7 @@ class Eigenpairs:
 def frozen_weights(maxwell: Maxwell, wavenumber: complex) -> tuple[Array, Array]:
     """Each term's weight in K and in M, if A(k) = K − k² M with the losses that `wavenumber` gives."""
     weights = np.array([term.weight(wavenumber) for term in maxwell.terms], dtype=complex)
-    in_mass = np.array(
-        [term.form.quantity == "value" and term.form.dof_map is maxwell.dof_map for term in maxwell.terms]
-    )
+    in_mass = np.array([term.role in ("mass", "conduction") for term in maxwell.terms])
     return weights * ~in_mass, -weights * in_mass / wavenumber**2
 
 
@@ -106,7 +106,7 @@ class _Davidson:
     def seed(self, count: int) -> int:
         """Add random fields, smoothed by the inverse. Low orders alone hold most of a mode."""
         noise = self.random.standard_normal((self.basis.length, count)) * 0.1 ** self.maxwell.space.levels[:, None]
-        return self._add(self.inverse.solve(self.maxwell.terms[1].form @ noise).real)
+        return self._add(self.inverse.solve(self.maxwell.mass @ noise).real)
 
     def seed_from_backend(self, target: float) -> None:
         """Add the modes that the back end's own eigensolver finds, if it has one."""
@@ -207,20 +207,19 @@ class _Davidson:
         ascending = np.argsort(np.sqrt(1 / inverses).real)
         return 1 / inverses[ascending], lift @ vectors[:, ascending]
 
-    def _weights(self, wavenumbers: Array) -> ComplexArray:
-        return np.array([[term.weight(k) for k in wavenumbers] for term in self.maxwell.terms], dtype=complex)
-
     def _rayleigh(self, wavenumbers: ComplexArray, vectors: ComplexArray) -> ComplexArray:
         """The roots of yᵀ A(k) y, by Newton's method."""
         energies = np.array([np.einsum("ij,ij->j", vectors, matrix @ vectors) for matrix in self.basis.projected])
         for _ in range(8):
-            here, beside = ((self._weights(wavenumbers * step) * energies).sum(axis=0) for step in (1, 1 + 1e-7))
-            wavenumbers = wavenumbers * (1 - 1e-7 * here / (beside - here))
+            here, slope = (
+                (at(self.maxwell.terms, wavenumbers) * energies).sum(axis=0) for at in (weights_at, slopes_at)
+            )
+            wavenumbers = wavenumbers * (1 - here / slope)
         return wavenumbers
 
     def lossy(self, wavenumbers: Array, target: float) -> tuple[ComplexArray, ComplexArray, RealArray]:
         """The complex wavenumbers, coefficients and errors of the modes that start at `wavenumbers`, ascending."""
-        count, nonlinear = len(wavenumbers), len(self.maxwell.terms) > 2
+        count, nonlinear = len(wavenumbers), not is_pencil(self.maxwell.terms)
         for _ in range(MOST_ITERATIONS):
             apart = np.flatnonzero(nonlinear & (abs(np.diff(wavenumbers)) > SAME_FREQUENCY * abs(wavenumbers[1:])))
             columns = []
@@ -234,7 +233,9 @@ class _Davidson:
             before, wavenumbers = wavenumbers, self._rayleigh(np.concatenate([k for k, _ in columns]), vectors)
             norms = np.einsum("ij,ij->j", vectors.conj(), self._sum(self.mass) @ vectors)
             norms -= np.einsum("ij,ij->j", vectors.conj(), self._sum(self.linear) @ vectors) / (2 * abs(wavenumbers))
-            corrections, errors = self._corrections(self._weights(wavenumbers), vectors, norms * wavenumbers**2)
+            corrections, errors = self._corrections(
+                weights_at(self.maxwell.terms, wavenumbers), vectors, norms * wavenumbers**2
+            )
             moved = abs(wavenumbers / before - 1)
             # Q is the ratio of the two parts of k, so the imaginary part needs the accuracy too.
             goals = np.maximum(self.accuracy * np.minimum(1, 30 * abs(wavenumbers.imag / wavenumbers.real)), 1e-12)
@@ -264,8 +265,8 @@ def cavity_modes(
     solver.seed_from_backend(target)
     values, vectors, errors = solver.lossless(target)
     gap = _gap(np.sort(values), count)
-    reactive = [term.weight(1.0) == weight for term, weight in zip(maxwell.terms, solver.linear, strict=True)]
-    is_lossy = not all(reactive[2:]) or (solver.is_reactive and maxwell.system(1.0).is_complex)
+    others = (term for term, weight in zip(maxwell.terms, solver.linear, strict=True) if term.weight(1.0) != weight)
+    is_lossy = not is_pencil(others) or (solver.is_reactive and maxwell.system(1.0).is_complex)
     if is_lossy or any(term.form.is_complex for term in maxwell.terms):
         solver.restart(vectors, vectors)
         # A neighbour that the mesh cannot tell from a wanted mode shares in that mode's loss.
@@ -278,7 +279,8 @@ def cavity_modes(
         kept = np.flatnonzero((np.arange(len(values)) < count) | (errors < ROUGHLY))
         kept = kept[np.argsort(values[kept], kind="stable")]
         first = int((kept < count).argmax())
-        loss = frozen_weights(maxwell, 1.0)[1][1] / solver.mass[1]
+        mass = place_of(maxwell.terms, "mass")
+        loss = frozen_weights(maxwell, 1.0)[1][mass] / solver.mass[mass]
         wavenumbers, vectors, errors = np.sqrt(values[kept] / loss), vectors[:, kept], errors[kept]
         wanted = slice(first, first + count)
     return Eigenpairs(wavenumbers, solver.basis.expand(real_if_possible(vectors)), errors, wanted, gap)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fem.errors import TooLargeError
 from fem.launch import local_ranks
 from fem.parallel import communicator
-from fem.solvers.backend import TooLargeError
 from mesh_tools.core.errors import InputError
 
 GIGABYTE = 1e9

@@ -15,13 +15,12 @@ import numpy as np
 from fem.constants import C0
 from fem.formatting import format_frequency
 from fem.meshing.domain import Domain
-from fem.operators.maxwell import Maxwell, Term
+from fem.operators.maxwell import Maxwell
 from fem.operators.pml import STEP, pml_terms
-from fem.operators.system import assemble_like
-from fem.operators.walls import is_metal
+from fem.operators.terms import is_pencil, place_of, slopes_at, weights_at
 from fem.solvers.backend import ROUGH, Backend, Inverse, each_class
 from fem.solvers.eigenpairs import Eigenpairs
-from fem.solvers.resolvent import new_directions
+from fem.solvers.subspace import new_directions
 from mesh_tools.core.arrays import BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.core.errors import InputError
 
@@ -35,12 +34,8 @@ LEAST_ITERATIONS, ITERATIONS_PER_SHIFT, MOST_ITERATIONS = 3, 8, 48
 
 def is_open(domain: Domain) -> bool:
     """Whether power leaves through a PML, or through a wall that is neither metal nor a pure reactance."""
-    lossy = [w for w in domain.walls.values() if w.kind == "absorbing" or (w.kind == "impedance" and w.impedance.real)]
-    return domain.stretch is not None or not all(map(is_metal, lossy))
-
-
-def _weights(terms: list[Term], wavenumbers: ComplexArray) -> ComplexArray:
-    return np.array([[term.weight(k) for k in wavenumbers] for term in terms], dtype=complex)
+    weak = (wall.admittance for wall in domain.walls.values() if not wall.is_metal)
+    return domain.stretch is not None or any(admittance and admittance(1.0).imag for admittance in weak)
 
 
 class _Search:
@@ -73,17 +68,17 @@ class _Search:
         self.basis, self.projected = self.basis @ mix, mix.T @ self.projected @ mix
 
     def power_step(self, vectors: ComplexArray) -> ComplexArray:
-        return self.inverse.solve(self.terms[1].form @ vectors)
+        return self.inverse.solve(self.maxwell.mass @ vectors)
 
     def ritz_pairs(self) -> tuple[ComplexArray, ComplexArray]:
         """With k = shift (1 + t), and each weight taken as a parabola in t: exact for all but a conductor's."""
-        below, here, above = _weights(self.terms, self.shift * np.array([0.9, 1, 1.1])).T
+        below, here, above = weights_at(self.terms, self.shift * np.array([0.9, 1, 1.1])).T
         matrices = self.projected[: len(self.terms)]
         constant, linear, square = (
             np.tensordot(part, matrices, 1) for part in (here, (above - below) / 0.2, (above + below - 2 * here) / 0.02)
         )
         size = len(constant)
-        if len(self.terms) == 2:  # linear in k² = shift² (1 + 2t + t²)
+        if is_pencil(self.terms):  # linear in k² = shift² (1 + 2t + t²)
             inverses, vectors = np.linalg.eig(-np.linalg.solve(constant, square))
             return self.shift * np.sqrt(1 + 1 / (inverses + 1e-100)), vectors
         top = -np.linalg.solve(constant, np.hstack([linear, square]))
@@ -96,8 +91,7 @@ class _Search:
 
     def slopes(self, wavenumbers: ComplexArray, energies: ComplexArray) -> ComplexArray:
         """xᵀ k A′(k) x."""
-        change = _weights(self.terms, wavenumbers * (1 + 1e-6)) - _weights(self.terms, wavenumbers * (1 - 1e-6))
-        return (change * energies[0]).sum(axis=0) / 2e-6
+        return (slopes_at(self.terms, wavenumbers) * energies[0]).sum(axis=0)
 
     def is_resonance(self, wavenumbers: ComplexArray, vectors: ComplexArray) -> BoolArray:
         damping, ratio = wavenumbers.imag / abs(wavenumbers), wavenumbers.real / self.near
@@ -106,10 +100,11 @@ class _Search:
         energies = self.energies(vectors)
         if len(energies) == 1:
             return sharp
-        moved = (_weights(self.terms, wavenumbers) * (energies[2] - energies[1])).sum(axis=0) / STEP
+        moved = (weights_at(self.terms, wavenumbers) * (energies[2] - energies[1])).sum(axis=0) / STEP
         sensitivity = abs(moved / self.slopes(wavenumbers, energies))
         # A guide's PML has sharp modes above each cutoff, which move by no more than their damping.
-        lives_there = (abs(energies[1, 1]) > 0.5 * abs(energies[0, 1])) & (sensitivity > 0.3 * abs(damping))
+        whole, in_pml, _ = abs(energies[:, place_of(self.terms, "mass")])
+        lives_there = (in_pml > 0.5 * whole) & (sensitivity > 0.3 * abs(damping))
         return sharp & (sensitivity < MOST_SENSITIVITY) & ~lives_there
 
     def corrected(
@@ -119,8 +114,8 @@ class _Search:
         energies, fields = self.energies(vectors), self.basis @ vectors
         for _ in range(2):
             slopes = self.slopes(wavenumbers, energies)
-            wavenumbers = wavenumbers * (1 - (_weights(self.terms, wavenumbers) * energies[0]).sum(axis=0) / slopes)
-        rows = _weights(self.terms, wavenumbers)
+            wavenumbers = wavenumbers * (1 - (weights_at(self.terms, wavenumbers) * energies[0]).sum(axis=0) / slopes)
+        rows = weights_at(self.terms, wavenumbers)
         residuals = sum((row * (term.form @ fields) for term, row in zip(self.terms, rows, strict=True)), np.zeros(1))
         corrections = self.inverse.solve(residuals)
         # The products' phases would cancel by chance, so take the size of each.
@@ -128,7 +123,9 @@ class _Search:
 
     def begin(self, count: int, spare: int) -> None:
         self.move_shift(self.near * (1 - 1e-3j))  # off the axis, on which a trapped mode may lie
-        assemble_like(self.forms, self.forms[0])
+        if assembler := self.maxwell.mass.assembler:
+            for form in self.forms:
+                form.matrix(assembler)
         space, block = self.maxwell.space, count + spare + 1
         noise = np.random.default_rng(0).standard_normal((space.size, block)) * 0.1 ** space.levels[:, None]
         vectors = self.power_step(noise + 0j)

@@ -1,8 +1,4 @@
-"""The driven problem, projected on a small basis.
-
-With every port mode matched, (A(k) + jk B L Bᵀ) x = B a, and S = 2jk Bᵀ x − 1. L is 1, less what a PML behind the
-port adds to the mode's admittance.
-"""
+"""The driven problem (A(k) + jk B L Bᵀ) x = B a, projected on a small basis; see `fem.ports.excitation`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,28 +13,6 @@ from fem.threads import chunks, in_threads
 from mesh_tools.core.arrays import Array, ComplexArray, IntArray, RealArray
 
 DIAGONALISED_FROM = 40  # basis vectors
-
-
-@dataclass(frozen=True, eq=False)
-class Excitation:
-    """One port's columns of B: `loads` (rows, n) on the unknowns `rows`, times `mix` (frequencies, n, modes).
-
-    The first `driven` modes are excited in turn. `matched` (frequencies, modes) is L, if that is not 1.
-    """
-
-    rows: IntArray
-    loads: Array
-    mix: Array
-    driven: int
-    matched: ComplexArray | None = None
-
-    @property
-    def terminations(self) -> Array:
-        """L (frequencies, modes)."""
-        return np.ones(self.mix.shape[::2]) if self.matched is None else self.matched
-
-    def at(self, frequencies: IntArray | slice) -> "Excitation":
-        return replace(self, mix=self.mix[frequencies], matched=self.terminations[frequencies])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +37,7 @@ class ProjectedSystem:
     """A is Σ weights[frequency, term] matrices[term]. Each port's B is its `loads` times its `mixes[frequency]`.
 
     `matched` is L (frequencies, all modes), and `driven` are the modes that are excited in turn. `is_graded`: the basis
-    vectors' stiffnesses differ hugely, as they do near DC.
+    vectors' stiffnesses differ hugely, as they do near DC. `pencil`: the places of K and M, if they are the only terms.
     """
 
     wavenumbers: RealArray
@@ -74,28 +48,30 @@ class ProjectedSystem:
     matched: Array
     driven: IntArray
     is_graded: bool
+    pencil: tuple[int, int] | None
 
     @cached_property
     def _modes(self) -> tuple[RealArray, RealArray] | None:
         """The eigenvalues and vectors of a real K and M, after which a frequency costs no factorisation."""
-        count, size, _ = self.matrices.shape
-        if count > 2 or np.iscomplexobj(self.matrices) or self.is_graded:
+        size = self.matrices.shape[1]
+        if self.pencil is None or np.iscomplexobj(self.matrices) or self.is_graded:
             return None
         try:
-            return eigh(*self.matrices) if size >= max(DIAGONALISED_FROM, 2 * self.matched.shape[1]) else None
+            is_large = size >= max(DIAGONALISED_FROM, 2 * self.matched.shape[1])
+            return eigh(*self.matrices[list(self.pencil)]) if is_large else None
         except LinAlgError:
             return None
 
     def _inverse_times(self, frequencies: IntArray, right_sides: Array, columns: Array, middle: Array) -> ComplexArray:
         """Solves with A plus columns × middle × columnsᵀ."""
         weights = self.weights[frequencies]
-        if self._modes is None:
+        if self.pencil is None or self._modes is None:
             system = np.tensordot(weights, self.matrices, 1) + columns @ middle @ columns.swapaxes(1, 2)
             scale = 1 / np.sqrt(abs(weights) @ abs(self.matrices.diagonal(axis1=1, axis2=2)))[:, :, None]
             system *= scale * scale.swapaxes(1, 2)
             return scale * np.linalg.solve(system, scale * right_sides)
-        values, vectors = self._modes
-        diagonal = (weights[:, :1] * values + weights[:, 1:] * (1 + 1e-14j))[:, :, None]  # never quite a pole
+        (values, vectors), (stiffness, mass) = self._modes, weights.T[list(self.pencil), :, None]
+        diagonal = (stiffness * values + mass * (1 + 1e-14j))[:, :, None]  # never quite a pole
         modal, plain = product(vectors.T, columns), product(vectors.T, right_sides) / diagonal
         tested = middle @ modal.swapaxes(1, 2)
         modal = modal / diagonal
@@ -106,7 +82,7 @@ class ProjectedSystem:
     def couplings(self, frequencies: IntArray) -> ComplexArray:
         """B (frequencies, basis, all modes)."""
         parts = [loads @ mix[frequencies] for loads, mix in zip(self.loads, self.mixes, strict=True)]
-        return np.concatenate(parts, axis=2) + 0j
+        return np.concatenate([np.zeros((len(frequencies), self.matrices.shape[1], 0), complex), *parts], axis=2)
 
     def solve(
         self, frequencies: IntArray, correction: Correction | None = None, newest: int = 0
@@ -135,6 +111,13 @@ class ProjectedSystem:
         cost = size * (size if self._modes is None else 2 * self.matched.shape[1])
         coefficients, voltages = zip(*in_threads(some, chunks(len(frequencies), cost, 60_000)), strict=True)
         return np.concatenate(coefficients), np.concatenate(voltages)
+
+    def solve_for(self, frequency: int, loads: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """Coefficients (basis, columns) and voltages (all modes, columns) under any projected loads."""
+        ports = self.couplings(here := np.array([frequency]))
+        middle = 1j * self.wavenumbers[frequency] * np.diag(self.matched[frequency])[None]
+        coefficients = self._inverse_times(here, loads[None], ports, middle)[0]
+        return coefficients, ports[0].T @ coefficients
 
     def currents(self, frequencies: IntArray, voltages: ComplexArray) -> ComplexArray:
         """a − jk L Bᵀ x, which the ports impress."""

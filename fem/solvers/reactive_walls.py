@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fem.operators.maxwell import Maxwell
+from fem.operators.terms import weights_at
 from mesh_tools.core.arrays import Array, BoolArray, ComplexArray, RealArray
 
 STATIC = 1e-14  # of a field's terms in k and k², below which its stiffness is rounding
@@ -21,20 +22,14 @@ def susceptances(maxwell: Maxwell) -> RealArray:
     A more resistive wall has no modes of its own that ring. Below η₀ it acts as metal, and has no weight here.
     Above, it acts as a magnetic wall, for which a faintly capacitive one stands in.
     """
-    found = np.zeros(len(maxwell.terms))
-    for place, (wall, _, _) in enumerate(maxwell.lossy_walls, len(found) - len(maxwell.lossy_walls)):
-        weight = maxwell.terms[place].weight(1.0)
-        if wall.kind == "impedance" and abs(weight.real) > weight.imag:
-            found[place] = weight.real
-        elif wall.kind == "impedance" and abs(weight) < 1:
-            found[place] = -FAINT * abs(weight)
-    return found
+    weights = weights_at(maxwell.terms, np.ones(1))[:, 0]
+    resistive = np.where(abs(weights) < 1, -FAINT * abs(weights), 0)
+    return np.where(abs(weights.real) > weights.imag, weights.real, resistive) * impedance_terms(maxwell)
 
 
 def impedance_terms(maxwell: Maxwell) -> BoolArray:
-    """Which terms are walls of a fixed impedance."""
-    walls = [wall.kind == "impedance" for wall, _, _ in maxwell.lossy_walls]
-    return np.array([False] * (len(maxwell.terms) - len(walls)) + walls)
+    """Which terms are walls of a fixed impedance, whose weight is proportional to k."""
+    return np.array([term.role == "wall" and term.weight.slope(1.0) == term.weight(1.0) for term in maxwell.terms])
 
 
 def real_ritz_pairs(

@@ -1,25 +1,25 @@
-"""The driven problem at many frequencies, from a few factorisations.
+"""The reduced-order model: the driven problem at any frequencies and under any sources, from a few factorisations.
 
-The problem is projected on a small basis, which grows by the preconditioned residuals of the frequencies whose
-solutions still change most.
+The problem is projected on a small basis, which grows by preconditioned residuals. A sweep, a far field and every
+adjoint solve share it.
 """
 
-import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from fem.elements.space import Space
+from fem.errors import SolveError
 from fem.operators.form import side_by_side
-from fem.operators.maxwell import Maxwell, wavenumber_derivative
+from fem.operators.maxwell import Maxwell
 from fem.operators.parts import product
-from fem.solvers.backend import ROUGH, Backend, Inverse, SolveError
-from fem.solvers.projection import Band, Excitation, ProjectedSystem, Response
-from fem.solvers.resolvent import new_directions
-from fem.solvers.subspace import Subspace, complex_directions, leading_columns, real_directions
+from fem.operators.sources import Source
+from fem.operators.terms import is_pencil, place_of, slopes_at, weights_at
+from fem.ports.excitation import Excitation
+from fem.solvers.backend import ROUGH, Backend, Inverse
+from fem.solvers.projection import Band, ProjectedSystem, Response
+from fem.solvers.subspace import Subspace, complex_directions, new_directions, real_directions
 from mesh_tools.core.arrays import Array, BoolArray, ComplexArray, IntArray, RealArray
 from mesh_tools.core.errors import InputError
 
@@ -27,14 +27,17 @@ NEAR_DC = 3e-2  # the electrical size below which gradients get basis vectors of
 UNSPLIT_LIMIT = 1e-4  # the least electrical size for a space without explicit gradients
 STEPS_PER_FACTORISATION = 24
 MOST_FACTORISATIONS = 12
-MOST_MOMENTS = 30
-MOMENTS_UNTIL = 5.0  # times the accuracy: the last change, after which true residuals finish the basis
 DAMPING = 0.2  # of a complex shift
-TRAINING_POINTS = 33
-UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
 LEAST_DIRECTION = 3e-2  # of the residuals: fainter ones wait for a later step
 DENSE_FROM = 60  # resonances in the band
-_logger = logging.getLogger("tetwave")
+
+
+class Solved(NamedTuple):
+    """Solutions (unknowns, columns), their voltages Bᵀ x (all modes, columns), and their residuals."""
+
+    fields: ComplexArray
+    voltages: ComplexArray
+    residuals: ComplexArray
 
 
 class _Kind(NamedTuple):
@@ -68,22 +71,25 @@ class ReducedOrderModel:
     ) -> None:
         self.maxwell, self.excitations, self.wavenumbers, self.backend = maxwell, excitations, wavenumbers, backend
         self.basis = Subspace(maxwell.terms)
-        self.weights = np.array([term.weights(wavenumbers) for term in maxwell.terms], dtype=complex)
-        counts = [excitation.mix.shape[2] for excitation in excitations]
+        self.weights = weights_at(maxwell.terms, wavenumbers)
+        counts = np.array([excitation.mix.shape[2] for excitation in excitations], dtype=int)
         self.starts = np.cumsum(counts) - counts
-        self.driven = np.concatenate(
-            [start + np.arange(f.driven) for start, f in zip(self.starts, excitations, strict=True)]
-        )
-        self.matched = np.hstack([excitation.terminations for excitation in excitations])
+        driven = [start + np.arange(each.driven) for start, each in zip(self.starts, excitations, strict=True)]
+        self.driven = np.concatenate([np.zeros(0, dtype=int), *driven])
+        self.matched = np.hstack([np.zeros((len(wavenumbers), 0)), *(each.terminations for each in excitations)])
         size = wavenumbers.min() * np.linalg.norm(np.ptp(maxwell.domain.mesh.points, axis=0))
-        if size < UNSPLIT_LIMIT and not maxwell.space.split:
+        if size < UNSPLIT_LIMIT and not maxwell.space.tree_cotree:
             raise InputError('The lowest frequency is too near DC for this solver.backend. Use "direct" or "auto".')
-        self.kinds = _kinds(maxwell.space) if size < NEAR_DC and maxwell.space.split else [_Kind(True, False, 0.0)]
+        self.kinds = (
+            _kinds(maxwell.space) if size < NEAR_DC and maxwell.space.tree_cotree else [_Kind(True, False, 0.0)]
+        )
         # Of many resonances, most couple to the ports only through the mesh's own errors. A shift off the real axis
         # favours none of them, and only their effect on S counts.
         low, high = wavenumbers.min(), wavenumbers.max()
         self.is_dense = maxwell.mode_density * (high**3 - low**3) > DENSE_FROM and maxwell.has_mild_loss(high)
         self.damping = (high - low) / 2 * self.is_dense
+        terms = maxwell.terms
+        self._pencil = (place_of(terms, "stiffness"), place_of(terms, "mass")) if is_pencil(terms) else None
         self.shift: complex
         self.inverse: Inverse
 
@@ -105,7 +111,7 @@ class ReducedOrderModel:
             loads,
             [excitation.mix for excitation in self.excitations],
         )
-        return ProjectedSystem(self.wavenumbers, *terms, self.matched, self.driven, len(self.kinds) > 1)
+        return ProjectedSystem(self.wavenumbers, *terms, self.matched, self.driven, len(self.kinds) > 1, self._pencil)
 
     def solve(self, frequencies: IntArray, newest: int = 0) -> tuple[Response, ComplexArray]:
         """The response, and the changes in its fields that the `newest` basis vectors made, (·, columns).
@@ -129,7 +135,8 @@ class ReducedOrderModel:
     def impressed(self, frequencies: IntArray, currents: ComplexArray) -> ComplexArray:
         """B times the currents (columns, all modes), each at its own frequency."""
         total = np.zeros((self.basis.length, len(frequencies)), complex)
-        for excitation, part in zip(self.excitations, np.split(currents, self.starts[1:], axis=1), strict=True):
+        for excitation, start in zip(self.excitations, self.starts, strict=True):
+            part = currents[:, start : start + excitation.mix.shape[2]]
             total[excitation.rows] += product(
                 excitation.loads, np.einsum("cnm,cm->nc", excitation.mix[frequencies], part)
             )
@@ -152,7 +159,7 @@ class ReducedOrderModel:
 
         One solve for each port gains an order, where a residual on a real basis takes two or three.
         """
-        slopes = np.array([wavenumber_derivative(term, np.array([self.shift]))[0] for term in self.maxwell.terms])
+        slopes = slopes_at(self.maxwell.terms, np.array([self.shift]))[:, 0]
         slopes = (slopes if np.iscomplexobj(self.shift) else slopes.real) / abs(slopes).max()
         held, vectors = np.zeros((0, 0)), self.latest
         while True:
@@ -165,70 +172,35 @@ class ReducedOrderModel:
             vectors = self.inverse.solve(loads if np.iscomplexobj(self.shift) else loads.real)
             yield self.add(vectors)
 
+    def respond_to(self, source: Source, frequency: int, accuracy: float) -> Solved:
+        """The solutions at one of the frequencies, to about this relative accuracy. The basis keeps what it learns,
+        so further sources and nearby frequencies take fewer solves."""
+        wavenumber, count, modes = self.wavenumbers[frequency], source.drives.shape[1], self.matched.shape[1]
+        here = np.full(count, frequency)
+        loads = source.on([self.maxwell.space.numbering])[0] + self.impressed(here, source.drives.T)
+        if not hasattr(self, "inverse"):
+            self.factorise(wavenumber)
+            self.add(self.inverse.solve(self.impressed(np.full(modes, frequency), np.eye(modes) + 0j)))  # of low rank
+        found = Solved(np.zeros_like(loads), np.zeros((modes, count), complex), loads)
+        for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
+            if self.basis.size:
+                coefficients, voltages = self.model().solve_for(frequency, self.basis.project(loads))
+                residuals = loads - self.impressed(here, 1j * wavenumber * self.matched[frequency] * voltages.T)
+                residuals -= self.basis.apply(self.weights[:, here], coefficients)
+                found = Solved(self.basis.expand(coefficients), voltages, residuals)
+            corrections = self.inverse.solve(found.residuals)
+            sizes = abs(loads * found.fields).sum(axis=0)
+            unsettled = abs(found.residuals * corrections).sum(axis=0) > accuracy**2 * sizes
+            if not unsettled.any() or self.add(corrections[:, unsettled]) == 0:
+                return found
+            if step % STEPS_PER_FACTORISATION == 0:
+                if self.centre == wavenumber:
+                    break
+                self.factorise(wavenumber)
+        raise SolveError('The solve did not converge. Try solver.backend = "direct".')
+
     def add(self, vectors: Array) -> int:
         return sum(
             self.basis.add(self.basis.outside(kind.of(vectors), static=kind.static), static=kind.static)
             for kind in self.kinds
         )
-
-
-def respond_in_band(
-    maxwell: Maxwell,
-    excitations: Sequence[Excitation],
-    wavenumbers: RealArray,
-    backend: Backend,
-    accuracy: float,
-    most_steps: int | None = None,
-) -> Response:
-    """The response at every wavenumber from one basis, to an absolute `accuracy` in S.
-
-    Among dense resonances it settles for what `most_steps` give, and says so in its errors.
-    """
-    rom, rising = ReducedOrderModel(maxwell, excitations, wavenumbers, backend), np.argsort(wavenumbers)
-    driven, everything = len(rom.driven), np.arange(len(wavenumbers))
-    points = max(TRAINING_POINTS, maxwell.space.size // UNKNOWNS_PER_POINT)
-    training = np.unique(rising[np.linspace(0, len(rising) - 1, points).round().astype(int)])
-    centre = np.sqrt((wavenumbers.min() ** 2 + wavenumbers.max() ** 2) / 2)
-    patience = STEPS_PER_FACTORISATION
-    if maxwell.domain.stretch:  # a PML's modes reach down to DC, so one factorisation serves a ratio of frequencies
-        patience //= 3
-    rom.factorise(centre)
-    middle = np.full(driven, abs(wavenumbers - centre).argmin())
-    rom.enrich(rom.impressed(middle, np.eye(rom.matched.shape[1])[rom.driven]), wavenumbers[middle])
-    if rom.basis.size == 0:
-        raise InputError(
-            "No port or source couples to the field. Check that each lies between metal parts, not on one."
-        )
-    new, moved = rom.solve(training)
-    # Among undamped resonances one step may change little by chance, so two must agree.
-    is_real = not np.iscomplexobj(rom.shift)
-    for added in islice(rom.moments(), 0 if rom.is_dense or len(training) == 1 else MOST_MOMENTS):
-        before = new.errors.max() * is_real
-        new, moved = rom.solve(training, added) if added else (new, moved)
-        _logger.debug("basis of %d: change %.1e", rom.basis.size, new.errors.max())
-        if not added or max(new.errors.max(), before / 100) < MOMENTS_UNTIL * accuracy:
-            break
-    for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
-        if step % patience == 0 and not (rom.is_dense and most_steps):
-            rom.factorise(wavenumbers[training[new.errors.argmax()]] * (1 + 1e-3))
-        picked, columns = np.divmod(leading_columns(moved, driven + 1 + is_real), driven)
-        residuals = rom.impressed(training[picked], new.currents[picked, :, columns])
-        residuals -= rom.basis.apply(rom.weights[:, training[picked]], new.coefficients[picked, :, columns].T)
-        added, implied = rom.enrich(residuals, wavenumbers[training[picked]])
-
-        def changes(frequencies: IntArray, added: int = added) -> tuple[Response, ComplexArray]:
-            response, moved = rom.solve(frequencies, added)
-            return (response, moved) if added else (replace(response, errors=0 * response.errors), moved)
-
-        new, moved = changes(training)
-        _logger.debug("basis of %d: change %.1e, residual %.1e", rom.basis.size, new.errors.max(), implied)
-        is_last = rom.is_dense and step == most_steps
-        if (new.errors.max() > accuracy or (implied > 10 * accuracy and added)) and not is_last:
-            continue
-        if len(training) < len(wavenumbers):
-            new = changes(everything)[0]
-        if new.errors.max() <= accuracy or is_last:
-            return new
-        training = np.union1d(training, np.argsort(-new.errors)[:6])
-        new, moved = changes(training)
-    raise SolveError('The fast sweep did not converge. Sweep a narrower band, or set sweep.method = "points".')

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fem.errors import SolveError
 from fem.operators.system import System
-from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator
 from mesh_tools.core.arrays import Array, RealArray
 

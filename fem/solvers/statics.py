@@ -23,13 +23,13 @@ class StaticFields:
         space = holding = maxwell.space
         if masses:
             free = [form.dof_map for _, form in masses]
-            held = [faces.dof_map.touched() for _, faces, _ in maxwell.lossy_walls if faces.dof_map not in free]
+            held = [wall.faces.dof_map.touched() for wall in maxwell.lossy_walls if wall.faces.dof_map not in free]
             holding = replace(space, lossy=space.lossy & np.any([np.zeros_like(space.lossy), *held], axis=0))
-        potentials, self._masses = holding.static_potentials, ((1.0, maxwell.terms[1].form), *masses)
+        potentials, self._masses = holding.static_potentials, ((1.0, maxwell.mass), *masses)
         self.gradient = space.gradient(potentials)
         laplacian = tuple((weight, form.on(potentials, potentials)) for weight, form in self._masses)
         self._poisson = backend.invert(System(laplacian, real=True, definite=True), 1e-10)
-        magnetic = maxwell.wall_tags(["pmc"]) or maxwell.domain.ports or masses
+        magnetic = maxwell.domain.wall_tags(lambda wall: wall.is_magnetic) or maxwell.domain.ports or masses
         self._loops = np.zeros((space.size, 0))
         loops = space.circulations(holding.lossy) if magnetic else self._loops
         if loops.shape[1]:

@@ -7,9 +7,9 @@ only a rough inverse, and a real basis keeps the small problem reciprocal and pa
 import numpy as np
 from scipy.linalg import block_diag, qr
 
-from fem.operators.maxwell import Term
 from fem.operators.parts import product
-from mesh_tools.core.arrays import Array, IntArray, RealArray
+from fem.operators.terms import Role, Term, place_of, require_symmetry
+from mesh_tools.core.arrays import Array, ComplexArray, IntArray, RealArray
 
 
 def real_directions(vectors: Array, least: float) -> RealArray:
@@ -23,6 +23,17 @@ def complex_directions(vectors: Array, least: float) -> Array:
     """Orthonormal columns that span the vectors, down to `least` of a column's norm."""
     norms = np.linalg.norm(vectors, axis=0)
     return _orthonormal(vectors[:, norms > 0] / norms[norms > 0], least)
+
+
+def new_directions(basis: ComplexArray, vectors: ComplexArray) -> ComplexArray:
+    """Orthonormal columns for the vectors' part outside an orthonormal basis."""
+    norms = np.linalg.norm(vectors, axis=0)
+    vectors = vectors[:, norms > 0] / norms[norms > 0]
+    for least in 1e-6, 1e-2:
+        vectors = vectors - basis @ (basis.T @ vectors.conj()).conj()
+        squares, directions = np.linalg.eigh(vectors.conj().T @ vectors)
+        vectors = vectors @ (directions[:, squares > least**2] / np.sqrt(squares[squares > least**2]))
+    return vectors
 
 
 def leading_columns(columns: Array, count: int) -> IntArray:
@@ -68,7 +79,8 @@ class Subspace:
 
     def __init__(self, terms: list[Term], *, keep_images: bool = False) -> None:
         self.terms = terms
-        self.length = terms[0].form.trial.size
+        require_symmetry(terms, "A projection on one basis")
+        self.length = terms[place_of(terms, "mass")].form.trial.size
         self._vectors = _Rows(self.length, float)
         self._images = [_Rows(self.length, complex if t.form.is_complex else float) for t in terms if keep_images]
         self.projected: list[Array] = [np.zeros((0, 0)) for _ in terms]
@@ -79,11 +91,16 @@ class Subspace:
     def size(self) -> int:
         return len(self.static)
 
+    def projection_of(self, role: Role) -> Array:
+        return self.projected[place_of(self.terms, role)]
+
     @property
     def energy_roots(self) -> tuple[RealArray, RealArray]:
         """Matrices whose products with coefficients have the norms of the field's curl and of the field."""
         if self._roots is None:
-            pairs = [np.linalg.eigh(matrix.real) for matrix in self.projected[:2]]
+            pairs = [
+                np.linalg.eigh(part.real) for part in (self.projection_of("stiffness"), self.projection_of("mass"))
+            ]
             curl, value = ((directions * np.sqrt(abs(squares))).T for squares, directions in pairs)
             self._roots = curl * ~self.static, value
         return self._roots
@@ -125,8 +142,9 @@ class Subspace:
         self._roots = None
         self.static = np.concatenate([self.static, np.full(count, static)])
         for index, term in enumerate(self.terms):
-            images = np.zeros_like(new) if static and index == 0 else term.form @ new
-            border = self.project(images) * (~self.static[:, None] if index == 0 else 1)
+            is_curl = term.role == "stiffness"
+            images = np.zeros_like(new) if static and is_curl else term.form @ new
+            border = self.project(images) * (~self.static[:, None] if is_curl else 1)
             self.projected[index] = np.block([[self.projected[index], border[:-count]], [border.T]])
             if self._images:
                 self._images[index].append(images.T)

@@ -1,22 +1,5 @@
-"""One file per study, and the accuracy loop that they share."""
+"""One file for each study, and the accuracy loop that they share."""
 
-from fem.studies.capacitance import capacitance
-from fem.studies.cases import Forecast, forecast, run_studies, starting_domain
-from fem.studies.eigenmodes import eigenmodes
-from fem.studies.farfield import farfield
-from fem.studies.line import line
-from fem.studies.scattering import scattering
-from fem.studies.sweep import sweep
+from mesh_tools.core.forwarding import forwarded
 
-__all__ = [
-    "Forecast",
-    "capacitance",
-    "eigenmodes",
-    "farfield",
-    "forecast",
-    "line",
-    "run_studies",
-    "scattering",
-    "starting_domain",
-    "sweep",
-]
+__getattr__ = forwarded(__name__)

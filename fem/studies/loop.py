@@ -2,36 +2,34 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
 from fem.adaptivity.planner import ERROR_POWER, Plan, Planner
+from fem.adaptivity.pml_depth import strengthened, strengthening
 from fem.adaptivity.refinement import Adaptation, first_adaptation, refined, starting_adaptation
 from fem.adaptivity.remeshing import finer_sizes, remeshed
-from fem.estimation.estimator import Indicators
-from fem.estimation.pml_errors import strengthened, strengthening
+from fem.elements.geometry import UNMAPPED, SingularMapping
+from fem.estimation import calibration
 from fem.meshing.domain import Domain
+from fem.model import Accuracy, Solver
 from fem.operators.maxwell import Maxwell
 from fem.parallel import communicator
 from fem.solvers.backend import Backend
 from fem.solvers.memory import release_freed_memory
 from fem.solvers.selection import choose_backend, own_cells
 from fem.stopping import OutOfTime, Terminated, guarded
-from fem.studies.options import Settings
 from fem.studies.resources import Resources
 from fem.studies.run import Pass, Run
-from mesh_tools.core.arrays import IntArray, RealArray
+from fem.studies.study import Outcome, Step, Study, Values
+from mesh_tools.core.arrays import IntArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.mirroring import unfolded
 from mesh_tools.generation.metric import NO_SOURCES, Sources
-
-R = TypeVar("R")
-R_co = TypeVar("R_co", covariant=True)
 
 AIM = 0.7  # of the tolerance: a pass that just misses costs another
 LARGEST_STEP = 200.0  # the most by which one plan is trusted to cut the error
@@ -49,99 +47,59 @@ DEFAULT_FIXED_ORDER = 2
 _logger = logging.getLogger("tetwave")
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """What a study solves on. `graded` is None without adaptivity, and then no bar is wanted."""
-
-    maxwell: Maxwell
-    backend: Backend
-    tolerance: float
-    graded: GradedMesh | None
-    frequency_tolerance: float = 0.0
-    q_tolerance: float | None = None
-
-    @property
-    def accuracy(self) -> float:
-        """What the algebraic solvers may leave."""
-        return self.tolerance * (1e-2 if self.graded else 5e-3)
+@dataclass(frozen=True)
+class Settings:
+    accuracy: Accuracy
+    solver: Solver
+    start_from: Adaptation | None = None
+    before_risk: Callable[[Values], None] | None = None  # gets the best result so far, before a pass that may not fit
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome(Generic[R_co]):
-    """One pass's answer. It outlives the pass, so it should hold no operator.
-
-    result: makes the study's result, given the account of the run.
-    bars: every error bar, all causes together.
-    budget: the largest share of each cause.
-    shares: of the causes that refinement cures.
-    adjusted: the study has changed its own settings to cure another cause, so a further pass helps in any case.
-    summary: its leading numbers.
-    hint: what else than the tolerance a user could loosen, if that would help.
-    """
-
-    result: Callable[[Run], R_co]
-    bars: RealArray | None = None
-    budget: Mapping[str, float] | None = None
-    shares: Indicators | None = None
-    warnings: tuple[str, ...] = ()
-    adjusted: bool = False
-    summary: str = ""
-    hint: str = ""
-
-    @property
-    def error(self) -> float:
-        return float("nan") if self.bars is None else float(self.bars.max())
-
-
-class Study(Protocol[R_co]):
-    name: str
-
-    def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
-        """The starting domain, with further sizes if it is meshed from solids."""
-
-    def unknowns(self, maxwell: Maxwell) -> int:
-        """The size of the problem that it solves."""
-
-    def is_too_coarse(self, maxwell: Maxwell) -> bool:
-        """Whether the space is too small to hold what is asked, even roughly."""
-
-    def solve(self, step: Step) -> Outcome[R_co]: ...
-
-
-def discretise(domain: Domain, orders: IntArray, backend: Backend, second_kind: bool = False) -> Maxwell:
-    owns = own_cells(domain.mesh, orders)
+def discretise(
+    domain: Domain, orders: IntArray, backend: Backend, mapping: SingularMapping = UNMAPPED, second_kind: bool = False
+) -> Maxwell:
     return Maxwell(
-        domain, orders, second_kind=second_kind, split=backend.splits_gradients, owns=owns, communicator=communicator()
+        domain,
+        orders,
+        mapping=mapping,
+        second_kind=second_kind,
+        tree_cotree=backend.wants_tree_cotree,
+        owns=own_cells(domain.mesh, orders),
+        communicator=communicator(),
     )
 
 
 @dataclass(frozen=True, eq=False)
-class _Best(Generic[R]):
-    outcome: Outcome[R]
+class _Best:
+    outcome: Outcome
     step: Pass
     domain: Domain
     adaptation: Adaptation | None
 
 
-class Loop(Generic[R]):
-    def __init__(self, study: Study[R], settings: Settings) -> None:
+class Loop:
+    def __init__(self, study: Study, settings: Settings) -> None:
         self.study, self.settings, self.tolerance = study, settings, settings.accuracy.tolerance
         self.backend = choose_backend(settings.solver.backend, settings.solver.petsc_options)
         self.limit = settings.accuracy.max_unknowns or np.inf
         self.resources = Resources(settings.accuracy.max_seconds)
         self.passes: list[Pass] = []
         self.pml_strength, self.finer = 1.0, NO_SOURCES
-        self.best: _Best[R] | None = None
+        self.controls: object = None
+        self.best: _Best | None = None
         self.meshing_tolerance, self.clock = self.tolerance, time.perf_counter()
 
-    def solve(self, maxwell: Maxwell, adaptation: Adaptation | None) -> Outcome[R]:
+    def solve(self, maxwell: Maxwell, adaptation: Adaptation | None) -> Outcome:
         cells, unknowns, accuracy = len(maxwell.domain.mesh.cells), self.study.unknowns(maxwell), self.settings.accuracy
-        label, graded = f"{self.study.name}, pass {len(self.passes) + 1}", adaptation.graded if adaptation else None
+        label, grading = (
+            f"{self.study.name}, pass {len(self.passes) + 1}",
+            adaptation.graded.grading if adaptation else None,
+        )
         _logger.info("%s: solving for %s unknowns on %s cells", label, f"{unknowns:,}", f"{cells:,}")
         solving = time.perf_counter()
-        outcome = self.study.solve(
-            Step(maxwell, self.backend, self.tolerance, graded, accuracy.frequency_tolerance, accuracy.q_tolerance)
-        )
+        tolerances = accuracy.frequency_tolerance, accuracy.q_tolerance
+        outcome = self.study.solve(Step(maxwell, self.backend, self.tolerance, grading, *tolerances, self.controls))
+        self.controls = outcome.controls
         started, self.clock = self.clock, time.perf_counter()
         step = Pass(cells, unknowns, outcome.error if adaptation else None, self.clock - started)
         if self.best is None or outcome.error < self.best.outcome.error:
@@ -155,10 +113,10 @@ class Loop(Generic[R]):
         return outcome
 
     def discretise(self, adaptation: Adaptation) -> Maxwell:
-        return discretise(adaptation.domain, adaptation.orders, self.backend)
+        return discretise(adaptation.graded.domain, adaptation.orders, self.backend, adaptation.mapping)
 
     def size(self, adaptation: Adaptation) -> int:
-        return self.study.unknowns(Maxwell(adaptation.domain, adaptation.orders, split=self.backend.splits_gradients))
+        return self.study.unknowns(Maxwell(adaptation.graded.domain, adaptation.orders))
 
     def base(self, finer: Sources) -> BaseMesh:
         _logger.info("%s: meshing", self.study.name)
@@ -184,13 +142,13 @@ class Loop(Generic[R]):
         return adaptation
 
     def first_pass(self) -> tuple[Maxwell, Adaptation | None]:
-        accuracy, earlier, adaptation = self.settings.accuracy, self.settings.start_from, None
+        accuracy, adaptation = self.settings.accuracy, None
         if accuracy.adapt:
-            maxwell = self.discretise(adaptation := self.start(earlier.run.adaptation if earlier else None))
+            maxwell = self.discretise(adaptation := self.start(self.settings.start_from))
         else:
             domain = self.study.mesh(self.tolerance, True)
             orders = np.full(len(domain.mesh.cells), accuracy.order or DEFAULT_FIXED_ORDER)
-            maxwell = discretise(domain, orders, self.backend, accuracy.kind == "second")
+            maxwell = discretise(domain, orders, self.backend, second_kind=accuracy.kind == "second")
         if self.limit < np.inf and (unknowns := self.study.unknowns(maxwell)) > self.limit:
             raise InputError(
                 f"accuracy.max_unknowns = {self.limit} is below the {unknowns:,} unknowns of the first solve. Raise it."
@@ -203,11 +161,11 @@ class Loop(Generic[R]):
         finer = self.finer.joined(finer_sizes(graded, plan))
         return remeshed(graded, plan, self.base(finer)), finer
 
-    def refine(self, adaptation: Adaptation, outcome: Outcome[R]) -> Adaptation | str:
+    def refine(self, adaptation: Adaptation, outcome: Outcome) -> Adaptation | str:
         """The next pass, or why there is no room for one."""
-        assert outcome.shares
-        curable, present = outcome.shares.errors.sum(axis=0).max(), self.passes[-1].unknowns
-        planner = Planner(adaptation.graded, adaptation.orders, outcome.shares)
+        assert outcome.indicators
+        curable, present = outcome.indicators.errors.sum(axis=0).max(), self.passes[-1].unknowns
+        planner = Planner(adaptation.graded, adaptation.orders, outcome.indicators)
         room = AIM * self.tolerance - min(max(outcome.error - curable, 0), 0.2 * self.tolerance)
         whole = communicator().broadcast(planner.plan(room, np.inf))
         work = max(whole.cost * max(whole.error / room, 1) ** (1 / ERROR_POWER), 1)
@@ -218,7 +176,10 @@ class Loop(Generic[R]):
 
         # A long step is predicted less well: aim lower, or leave a short one for the end.
         step = curable / room
-        goal = min(room / step**0.08 if step < LARGEST_STEP else max(8 * room, curable / LARGEST_STEP), 0.7 * curable)
+        goal = min(
+            room / step**calibration.LONG_STEP_POWER if step < LARGEST_STEP else max(8 * room, curable / LARGEST_STEP),
+            0.7 * curable,
+        )
         growth = max(CAUTIOUS_GROWTH if curable > MEANINGLESS else LARGEST_GROWTH, SMALL / present)
         if (in_memory := self.resources.work_in_memory()) > LEAST_GROWTH:  # beyond that, `auto` turns to multigrid
             growth = min(growth, in_memory)
@@ -242,12 +203,12 @@ class Loop(Generic[R]):
     def out_of_time(self) -> str:
         return "accuracy.max_seconds leaves no time for a finer pass"
 
-    def after(self, adaptation: Adaptation, outcome: Outcome[R]) -> Adaptation | str:
+    def after(self, adaptation: Adaptation, outcome: Outcome) -> Adaptation | str:
         """The pass that should cure the largest cause, or why none can."""
-        assert outcome.shares and outcome.budget and self.best
+        assert outcome.indicators and outcome.budget and self.best
         if len(self.passes) - 1 - self.passes.index(self.best.step) >= PATIENCE or len(self.passes) == MOST_PASSES:
             return "the error no longer falls"
-        curable = outcome.shares.errors.sum(axis=0).max()
+        curable = outcome.indicators.errors.sum(axis=0).max()
         geometry, absorber = (outcome.budget.get(cause, 0) for cause in ("geometry", "absorber"))
         if geometry > 0.3 * self.tolerance and curable < 10 * geometry and self.meshing_tolerance > 1e-10:
             self.meshing_tolerance *= 0.05 * self.tolerance / geometry
@@ -275,7 +236,7 @@ class Loop(Generic[R]):
             maxwell = self.discretise(adaptation := following)
         return None
 
-    def result(self, stopped: str | None, *, quiet: bool = False) -> R:
+    def result(self, stopped: str | None, *, quiet: bool = False) -> Values:
         assert self.best
         outcome, domain, adaptation = self.best.outcome, self.best.domain, self.best.adaptation
         if stopped and not quiet:
@@ -298,10 +259,10 @@ class Loop(Generic[R]):
             mirrors=tuple("xyz"[plane.axis] for plane in domain.planes),
             domain=adaptation.graded.base.domain if adaptation else domain,
         )
-        return outcome.result(run)
+        return outcome.values() | {"run": run}
 
 
-def run_study(study: Study[R], settings: Settings) -> R:
+def run_study(study: Study, settings: Settings) -> Values:
     """The result: within the tolerance, or else the best that a limit or a signal allowed, with its real bar."""
     loop = Loop(study, settings)
     try:

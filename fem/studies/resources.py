@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.adaptivity.planner import ERROR_POWER
+from fem.errors import TooLargeError
 from fem.formatting import format_bytes, format_seconds
 from fem.parallel import communicator
-from fem.solvers.backend import TooLargeError
 from fem.solvers.memory import GIGABYTE, SMALLER, available_memory, own_available_memory, used_memory
 from fem.stopping import OutOfTime
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from fem.solvers.backend import SolverReport
 from mesh_tools.core.arrays import ComplexArray, IntArray, RealArray
 from mesh_tools.core.mesh import Mesh
 
@@ -40,16 +41,6 @@ class Pass:
     unknowns: int
     error: float | None
     seconds: float
-
-
-@dataclass(frozen=True)
-class SolverReport:
-    """`iterations` is the most that one solve took (0 if direct); `bandwidth` is a banded back end's."""
-
-    backend: str
-    ranks: int = 1
-    iterations: int = 0
-    bandwidth: int | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ other's images are driven together, with the signs that the class gives them.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -36,6 +36,9 @@ class SymmetryClass:
 
     def scale(self, port: int) -> float:
         return self.scales[port] if self.scales else 1.0
+
+
+UNMIRRORED = SymmetryClass()
 
 
 def _cuts(domain: Domain, port: int) -> list[int]:
@@ -75,10 +78,24 @@ def port_parities(domain: Domain, model: Model, wavenumbers: RealArray) -> dict[
     return found
 
 
-def symmetry_classes(domain: Domain, model: Model, parities: Mapping[int, Mapping[int, int]]) -> list[SymmetryClass]:
+def with_port_parities(domain: Domain, parities: Mapping[int, Mapping[int, int] | None]) -> Domain:
+    """With `port_parities` noted on its planes."""
+    planes = (
+        replace(plane, parities={port: own[number] for port, own in parities.items() if own and number in own})
+        for number, plane in enumerate(domain.planes)
+    )
+    return replace(domain, planes=tuple(planes))
+
+
+def symmetry_classes(domain: Domain, model: Model) -> list[SymmetryClass]:
     """Those that some port excites, the most even first."""
     if not domain.planes:
-        return [SymmetryClass()]
+        return [UNMIRRORED]
+    parities = {
+        port: {number: plane.parities[port] for number, plane in enumerate(domain.planes) if port in plane.parities}
+        for port, tags in enumerate(domain.ports)
+        if tags
+    }
 
     def is_in_series(port: int, plane: int) -> bool:
         return parities[port][plane] < 0 if model.ports[port].type == "wave" else port in domain.planes[plane].in_series
@@ -115,13 +132,13 @@ class ClassErrors(NamedTuple):
     causes: dict[str, RealArray]
     curable: RealArray
     goals: IntArray
-    shares: Indicators
+    indicators: Indicators
     truncations: dict[int, RealArray]
 
 
 class WholeErrors(NamedTuple):
     causes: dict[str, RealArray]
-    shares: Indicators
+    indicators: Indicators
 
 
 def whole_errors(rows: Sequence[RealArray], classes: Sequence[ClassErrors], gain: RealArray) -> WholeErrors:
@@ -137,7 +154,7 @@ def whole_errors(rows: Sequence[RealArray], classes: Sequence[ClassErrors], gain
     # Each class's goals are scaled to the whole bars there. The worst frequency counts as the goal nearest to it.
     bars = curable[goals := np.concatenate([each.goals for each in classes])]
     bars[abs(goals - curable.argmax()).argmin()] = curable.max()
-    weights = np.array([each.shares.errors @ curable[each.goals] + 1e-300 for each in classes])
-    gains = weights / np.maximum([each.shares.decay for each in classes], 1e-30)
-    errors = np.hstack([each.shares.errors for each in classes]) * bars
+    weights = np.array([each.indicators.errors @ curable[each.goals] + 1e-300 for each in classes])
+    gains = weights / np.maximum([each.indicators.decay for each in classes], 1e-30)
+    errors = np.hstack([each.indicators.errors for each in classes]) * bars
     return WholeErrors(causes, Indicators(errors, weights.sum(axis=0) / gains.sum(axis=0)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from mesh_tools.core.arrays import IntArray, RealArray
 from mesh_tools.core.process_state import kept_signals
@@ -37,10 +38,12 @@ def _partition(pairs: IntArray, strengths: RealArray, weights: RealArray, parts:
     count = len(weights)
     if parts == 1 or count <= 2 * parts or len(pairs) == 0:  # METIS complains on standard output of so few nodes
         return np.arange(count) * parts // max(count, 1)
-    import pymetis
-
     graph = sparse.coo_array((_whole(strengths), tuple(pairs.T)), (count, count))
     graph = (graph + graph.T).tocsr()
+    try:
+        import pymetis
+    except ImportError:  # It has no wheel for Windows.
+        return _bisected(graph, weights, parts)
     index = pymetis.zero_copy_dtype()
     # Bisection would print as well, if one node outweighed a whole part.
     capped = np.minimum(weights, weights.sum() / (2 * parts))
@@ -53,3 +56,14 @@ def _partition(pairs: IntArray, strengths: RealArray, weights: RealArray, parts:
         options=pymetis.Options(seed=0, ufactor=round(1000 * imbalance)),
     )
     return np.asarray(found.vertex_part, dtype=np.int64)
+
+
+def _bisected(graph: sparse.csr_array, weights: RealArray, parts: int) -> IntArray:
+    """Recursive bisection along the levels of a breadth-first search (Simon, 1991). Its interfaces are larger."""
+    found = np.zeros(len(weights), dtype=np.int64)
+    if parts > 1 and len(weights) > 1:
+        order, first = reverse_cuthill_mckee(graph, symmetric_mode=True), parts // 2
+        middle = np.searchsorted(np.cumsum(weights[order]), weights.sum() * first / parts).clip(1, len(order) - 1)
+        for nodes, offset, count in (order[:middle], 0, first), (order[middle:], first, parts - first):
+            found[nodes] = offset + _bisected(graph[nodes][:, nodes], weights[nodes], count)
+    return found

@@ -28,7 +28,8 @@ def import_gmsh() -> Gmsh:
     except (OSError, ImportError) as error:
         raise InputError(
             f"Gmsh cannot be loaded ({error}). Install it with `pip install gmsh`, and its system libraries with "
-            "`sudo apt-get install libglu1-mesa libxcursor1 libxft2 libxinerama1 libgomp1` or your system's equivalent."
+            "`sudo apt-get install libglu1-mesa libxcursor1 libxft2 libxinerama1 libgomp1` or your system's "
+            "equivalent. For Linux on ARM, take conda-forge's python-gmsh or Debian's python3-gmsh instead."
         ) from error
     return gmsh
 

@@ -9,12 +9,13 @@ from pathlib import Path
 import exact
 import numpy as np
 import pytest
+from disturbances import in_pass
 from domains import cubes, voxels
 
 import fem
 from fem.estimation.estimator import sorted_bars
 from fem.studies import resources
-from fem.studies.eigenmodes import Resonances
+from fem.studies.resonances import Resonances
 
 SECTOR, EXPECTED = exact.sector(10, 8, 270), exact.hertz(exact.cylinder_modes(10, 8, 2, 270))
 BOX = exact.model(exact.brick((22, 10, 27)))
@@ -25,18 +26,6 @@ def assert_stopped_honestly(modes, reason):
     assert reason in modes.run.stopped
     assert (abs(modes.frequency / EXPECTED - 1) <= modes.error).all()
     assert modes.error.max() == min(each.error for each in modes.run.passes)
-
-
-def in_the_second_pass(monkeypatch, action):
-    solve, steps = Resonances.solve, []
-
-    def disturbed(self, step):
-        steps.append(step)
-        if len(steps) == 2:
-            action()
-        return solve(self, step)
-
-    monkeypatch.setattr(Resonances, "solve", disturbed)
 
 
 def press_control_c():
@@ -58,18 +47,18 @@ def test_a_limit_below_any_mesh_is_refused():
 
 
 def test_the_memory_limit_leaves_the_best_pass(monkeypatch):
-    in_the_second_pass(monkeypatch, lambda: monkeypatch.setenv("TETWAVE_MEMORY_GB", "0.05"))
+    in_pass(2, monkeypatch, lambda: monkeypatch.setenv("TETWAVE_MEMORY_GB", "0.05"))
     assert_stopped_honestly(fem.eigenmodes(SECTOR, 2, tolerance=1e-7), "memory")
 
 
 def test_an_interruption_leaves_the_best_pass(monkeypatch):
-    in_the_second_pass(monkeypatch, press_control_c)
+    in_pass(2, monkeypatch, press_control_c)
     assert_stopped_honestly(fem.eigenmodes(SECTOR, 2, tolerance=1e-7), "interrupted")
 
 
 def test_a_time_limit_that_ends_within_a_pass_leaves_the_last_one(monkeypatch):
     clock = time.perf_counter
-    in_the_second_pass(monkeypatch, lambda: monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1e6))
+    in_pass(2, monkeypatch, lambda: monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1e6))
     modes = fem.eigenmodes(SECTOR, 2, tolerance=1e-7, max_seconds=1e5)
     assert_stopped_honestly(modes, "max_seconds")
     assert len(modes.run.passes) == 1

@@ -6,7 +6,7 @@ import pytest
 from domains import voxels
 
 from fem.adaptivity.singularities import find_singularities
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 
 RESOLUTION = 0.01
 

@@ -3,10 +3,10 @@
 import json
 
 import numpy as np
-from backend_samples import cube, guide, strip_domain
+from backend_samples import cube, graded_strip, guide
 
 import fem
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.parallel import communicator
 from fem.solvers import memory
 from fem.solvers.krylov import multigrid, patches
@@ -24,7 +24,7 @@ modes = fem.eigenmodes(cube(), 3, tolerance=3e-3)
 found["modes"] = [list(modes.frequency), list(modes.error)]
 found["line"] = fem.line(guide(), "zmin", [10e9], tolerance=1e-3).gamma[0, 0].imag
 
-domain = strip_domain(0)
+domain = graded_strip(0).domain
 system = discretise(domain, np.full(len(domain.mesh.cells), 2), choose_backend("auto")).system(300.0)
 roomy = build_domain(guide(4), band=(10e9, 10e9), tolerance=1e-2, fixed=True)  # most rows lie off the interfaces
 larger = discretise(roomy, np.full(len(roomy.mesh.cells), 2), choose_backend("auto")).system(300.0)

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
-from backend_samples import BACKENDS, KRYLOV, by_superlu, currents, energy_error, guide, mixed_orders, strip_domain
+from backend_samples import BACKENDS, KRYLOV, by_superlu, currents, energy_error, graded_strip, guide, mixed_orders
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fem.errors import SolveError
 from fem.estimation.surplus import HierarchicalSurplus
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
-from fem.solvers.backend import ROUGH, SolveError
+from fem.solvers.backend import ROUGH
 from fem.solvers.krylov.gauge import Gauge
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.levels import restricted
@@ -26,7 +27,7 @@ WAVENUMBER = 300.0  # above the box's first resonances, so the system is indefin
 @pytest.mark.parametrize("name", BACKENDS)
 def test_an_inverse_matches_superlu_on_mixed_orders(name, absorbing):
     backend = choose_backend(name)
-    maxwell = mixed_orders(strip_domain(0, absorbing), backend.splits_gradients)
+    maxwell = mixed_orders(graded_strip(0, absorbing), backend.wants_tree_cotree)
     system, loads = maxwell.system(WAVENUMBER), currents(maxwell, 3) * [1, 1e-9j, 0]
     found = backend.invert(system, 1e-7).solve(loads)
     assert energy_error(maxwell, WAVENUMBER, found[:, :2], by_superlu(system, loads[:, :2])) < 1e-5
@@ -37,7 +38,7 @@ def test_an_inverse_matches_superlu_on_mixed_orders(name, absorbing):
 
 @pytest.mark.parametrize("wavenumber", [WAVENUMBER, 1e-4], ids=["microwave", "near DC"])
 def test_multigrid_takes_few_iterations_on_cells_stretched_a_hundredfold(wavenumber):
-    maxwell, backend = mixed_orders(strip_domain(3)), choose_backend("krylov")
+    maxwell, backend = mixed_orders(graded_strip(3)), choose_backend("krylov")
     system, loads = maxwell.system(wavenumber), currents(maxwell, 2)
     found = backend.invert(system, 1e-4).solve(loads)
     assert energy_error(maxwell, wavenumber, found, by_superlu(system, loads)) < 3e-3
@@ -58,7 +59,7 @@ def test_iterations_stay_flat_as_the_mesh_is_refined(name):
 
 def test_auxiliary_spaces_replace_a_whitney_level_that_does_not_fit(monkeypatch, caplog):
     monkeypatch.setattr("fem.solvers.krylov.multigrid.fits", lambda _: False)
-    maxwell, backend = mixed_orders(strip_domain(1)), choose_backend("krylov")
+    maxwell, backend = mixed_orders(graded_strip(1)), choose_backend("krylov")
     system, loads = maxwell.system(WAVENUMBER), currents(maxwell, 2)
     with caplog.at_level("INFO", "tetwave"):
         found = backend.invert(system, 1e-6).solve(loads)
@@ -68,7 +69,7 @@ def test_auxiliary_spaces_replace_a_whitney_level_that_does_not_fit(monkeypatch,
 
 
 def test_multigrid_solves_the_scalar_system_of_a_floating_conductor():
-    maxwell, backend = mixed_orders(strip_domain(2)), choose_backend("krylov")
+    maxwell, backend = mixed_orders(graded_strip(2)), choose_backend("krylov")
     scalars = maxwell.space.static_potentials
     system = System(((1.0, Form(maxwell.dof_map, "value", maxwell.permittivity, scalars, scalars)),), True, True)
     charges = np.random.default_rng(0).standard_normal((system.size, 1))
@@ -79,7 +80,7 @@ def test_multigrid_solves_the_scalar_system_of_a_floating_conductor():
 
 @pytest.mark.parametrize("gradients", [False, True])
 def test_conjugate_gradients_find_an_error_norm_within_two_percent_on_graded_cells(gradients):
-    maxwell = mixed_orders(strip_domain(3))
+    maxwell = mixed_orders(graded_strip(3))
     tests = maxwell.space.next_level(gradients=gradients)
     form = HierarchicalSurplus(maxwell.dof_map, "value" if gradients else "curl", maxwell.permittivity, tests, tests)
     system = System(((1.0, form),), definite=True)
@@ -92,7 +93,7 @@ def test_conjugate_gradients_find_an_error_norm_within_two_percent_on_graded_cel
 
 def test_the_redundant_functions_describe_the_same_fields():
     """A field's integrals against the tree's functions follow from those against the space's."""
-    maxwell = mixed_orders(strip_domain(0))
+    maxwell = mixed_orders(graded_strip(0))
     gauge, system = Gauge(maxwell.space, maxwell.space.numbering), maxwell.system(WAVENUMBER)
     fields = np.random.default_rng(0).standard_normal((gauge.numbering.size, 1))
     integrated = restricted(system, gauge.numbering) @ fields
@@ -100,7 +101,7 @@ def test_the_redundant_functions_describe_the_same_fields():
 
 
 def test_patches_of_one_colour_are_uncoupled():
-    maxwell = mixed_orders(strip_domain(1))
+    maxwell = mixed_orders(graded_strip(1))
     gauge = Gauge(maxwell.space, maxwell.space.numbering)
     patches = find_patches(maxwell.dof_map, gauge.numbering, gauge)
     lower = restricted(maxwell.system(WAVENUMBER), gauge.numbering).lower().tocsr()

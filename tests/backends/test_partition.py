@@ -1,5 +1,7 @@
 """Partitions of a cube, against its geometry."""
 
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -38,3 +40,13 @@ def test_the_short_edges_of_flat_cells_are_not_cut():
 def test_more_parts_than_a_tiny_mesh_can_fill_print_nothing(parts, capfd):
     found = partition_cells(box_mesh(1).topology, np.ones(6), parts)
     assert len(set(found)) == min(parts, 6) and found.max() < parts and capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("parts", [2, 5])
+def test_without_metis_parts_weigh_the_same_and_meet_in_few_faces(parts, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    topology = box_mesh(8).topology
+    found = partition_cells(topology, np.ones(len(topology.cells)), parts)
+    sides = found[topology.face_cells[topology.face_cells[:, 1] >= 0]]
+    assert np.bincount(found).max() <= 1.01 * len(found) / parts
+    assert (sides[:, 0] != sides[:, 1]).sum() <= 3 * (parts - 1) * 2 * 8**2  # thrice the planes between slabs

@@ -11,9 +11,9 @@ import pytest
 from backend_samples import BACKENDS, CUBE_MODES, cube, guide, guide_transmission, needs_petsc
 
 import fem
+from fem.errors import SolveError, TooLargeError
 from fem.operators.system import System
 from fem.solvers import memory
-from fem.solvers.backend import SolveError, TooLargeError
 from fem.solvers.petsc import runtime
 
 CASE = """

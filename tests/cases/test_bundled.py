@@ -15,9 +15,10 @@ import fem
 
 ROOT = Path(__file__).parents[2]
 KNOWN = runpy.run_path(str(ROOT / "benchmarks/references.py"))
-STUDIES = ("eigenmodes", "line", "sweep", "farfield", "scattering", "capacitance")
+MIE = runpy.run_path(str(ROOT / "tests/open/open_models.py"))
 # Each of these has a test of its own, here or beside those of its subject.
 CHECKED = {"lowpass.toml", "cavity.toml", "waveguide.toml", "tube.toml", "cavity_filter.toml", "edge_fed_patch.toml"}
+CHECKED |= {"dipole.toml", "sphere.toml", "microstrip_resonator.toml", "patch.toml"}
 CHECKED |= {"cavity.py", "microstrip_line.py", "design_study.py", "layer_map.py", "lee_meshes.py"}
 
 
@@ -65,13 +66,39 @@ def test_a_symmetric_lossless_cavity_between_irises_passes_everything_at_resonan
     assert (abs(sweep.s) ** 2).sum(axis=1) == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", others("*.toml"))
-def test_a_large_case_gives_each_of_its_studies_on_its_starting_mesh(tmp_path, name):
-    case = fem.load(ROOT / "cases" / name)
-    results = solve(tmp_path, name, "--no-report", "--set=accuracy.adapt=false", "--set=accuracy.order=2")
-    assert results.keys() == {study for study in STUDIES if getattr(case, study)}
-    if case.sweep:
-        assert np.linalg.norm(results["sweep"].s, 2, axis=(1, 2)).max() < 1.01  # it is passive
+def test_the_strip_dipole_has_the_directivity_of_a_sinusoidal_current(tmp_path):
+    """A strip's current is fuller than a thin wire's sine; 1% allows for that."""
+    found = solve(tmp_path, "dipole.toml", "--no-report")["farfield"]
+    half, theta = np.pi * 47 * 3e9 / KNOWN["C0"], np.linspace(1e-6, np.pi - 1e-6, 2001)
+    power = ((np.cos(half * np.cos(theta)) - np.cos(half)) / np.sin(theta)) ** 2
+    expected = 2 * power.max() / np.trapezoid(power * np.sin(theta), theta)
+    assert abs(10 ** (found.directivity / 10) / expected - 1) <= found.error + 1e-2 and found.converged
+    assert found.efficiency == pytest.approx(1)
+
+
+def test_the_sphere_scatters_as_mie_says(tmp_path):
+    """At half the case's own ka, for time; benchmarks/sphere.py has the whole."""
+    found = solve(tmp_path, "sphere.toml", "--no-report", "--set=parameters.ka=3")["scattering"]
+    assert MIE["echo_error"](found.rcs, 1e-4 * MIE["mie"](3, found.theta)[0]) <= found.error <= 1e-2
+
+
+def test_the_open_resonator_rings_where_namiki_measured(tmp_path):
+    flags = "--set=accuracy.q_tolerance=1", "--set=eigenmodes.count=1", '--set=eigenmodes.near="4 GHz"'
+    modes = solve(tmp_path, "microstrip_resonator.toml", "--no-report", *flags)["eigenmodes"]
+    assert abs(modes.frequency[0] / 3.95e9 - 1) <= modes.error[0] + 1e-2  # his own FDTD is 1.3% off
+
+
+def test_the_patch_resonates_and_radiates_about_as_two_slots_do(tmp_path):
+    """The transmission-line model, with Hammerstad's end extension. It knows nothing of the cavity or the probe."""
+    results = solve(tmp_path, "patch.toml", "--no-report", "--set=accuracy.tolerance=0.1")
+    width, height, k = 11.86, 1.588, 2 * np.pi * 10e9 / KNOWN["C0"]
+    eps = 1.6 + 0.6 / np.sqrt(1 + 12 * height / width)
+    length = 9.06 + 0.824 * height * (eps + 0.3) * (width / height + 0.264) / ((eps - 0.258) * (width / height + 0.8))
+    assert results["eigenmodes"].frequency[0] == pytest.approx(KNOWN["C0"] / (2 * length * np.sqrt(eps)), rel=0.08)
+    along, around = np.meshgrid(*[(np.arange(200) + 0.5) * np.pi / 200] * 2)  # from the slots' axis, and about it
+    slot = np.sinc(k * width * np.cos(along) / (2 * np.pi)) * np.sin(along)
+    power = (slot * np.cos(k * length / 2 * np.sin(along) * np.cos(around))) ** 2 * np.sin(along)
+    assert results["farfield"].directivity == pytest.approx(10 * np.log10(4 / (np.pi * power.mean())), abs=0.7)
 
 
 def test_the_cavity_script_prints_a_field_that_follows_j0(tmp_path):
@@ -101,5 +128,5 @@ def test_the_layer_map_reflects_as_theory_says(tmp_path):
     assert decibels and decibels == pytest.approx([20 * np.log10(np.exp(-2 * wavenumber * 10))] * len(decibels), abs=1)
 
 
-def test_every_script_has_a_test():
-    assert others("*.py") == []
+def test_every_case_and_script_has_a_test():
+    assert others("*.py") == others("*.toml") == []

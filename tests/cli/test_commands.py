@@ -14,10 +14,9 @@ import result_samples as samples
 
 import fem
 import mesh_tools
-from fem import studies
 from fem.cli import main
 from fem.constants import C0
-from fem.solvers.backend import SolveError, TooLargeError
+from fem.errors import SolveError, TooLargeError
 
 CAVITY = """units = "mm"
 [[solids]]
@@ -45,7 +44,7 @@ def studies_give(monkeypatch, *outcomes):
                 raise outcome
             yield outcome.key, outcome
 
-    monkeypatch.setattr(studies, "run_studies", run_studies)
+    monkeypatch.setattr("fem.api.cases.run_studies", run_studies)
 
 
 def imports_of(*arguments):

@@ -13,13 +13,13 @@ pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="MPI is not installed; `
 
 FAIL = """
 import fem, fem.failure
-from fem.parallel import team
+from fem.parallel import communicator
 fem.failure._PATIENCE = {patience}
 
 def work(*_):
-    if team().rank in {ranks}:
+    if communicator().rank in {ranks}:
         raise fem.InputError("the one " + "message")
-    team().mpi.Barrier()
+    communicator().mpi.Barrier()
 """
 IN_A_COMMAND = """
 import fem.cli.run

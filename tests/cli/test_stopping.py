@@ -6,10 +6,10 @@ import signal
 from pathlib import Path
 
 import pytest
+from disturbances import in_pass
 
 from fem.cli import main
 from fem.constants import C0
-from fem.studies.eigenmodes import Resonances
 from fem.studies.resources import PassForecast, Resources
 
 CAVITY = """units = "mm"
@@ -29,18 +29,6 @@ RUN = ["run", "cavity.toml", "--out", "out", "--no-report"]
 def in_a_folder_with_a_case(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path(RUN[1]).write_text(CAVITY)
-
-
-def in_pass(number, monkeypatch, action):
-    solve, steps = Resonances.solve, []
-
-    def disturbed(self, step):
-        steps.append(step)
-        if len(steps) == number:
-            action()
-        return solve(self, step)
-
-    monkeypatch.setattr(Resonances, "solve", disturbed)
 
 
 def assert_honest(text):

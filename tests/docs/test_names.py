@@ -12,8 +12,8 @@ import pytest
 
 import fem
 import mesh_tools
+from fem.api.options import Options
 from fem.cli.example import bundled_cases
-from fem.studies.options import Options
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

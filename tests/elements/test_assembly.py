@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from backend_samples import mixed_orders, strip_domain
+from backend_samples import graded_strip, mixed_orders
 from domains import bent, cubes, voxels
 from exact import brick, model
 from numpy.testing import assert_allclose
@@ -12,7 +12,7 @@ from scipy import sparse
 
 import fem
 from fem.estimation.surplus import HierarchicalSurplus
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.operators import system as systems
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System, matrix
@@ -38,19 +38,19 @@ def second_kind():
 
 
 def with_the_trees_functions():
-    maxwell = mixed_orders(strip_domain(0))
+    maxwell = mixed_orders(graded_strip(0))
     return restricted(maxwell.system(100.0), Gauge(maxwell.space, maxwell.space.numbering).numbering)
 
 
 def error_norm():
-    maxwell = mixed_orders(strip_domain(0))
+    maxwell = mixed_orders(graded_strip(0))
     numbering = maxwell.space.next_level(gradients=False)
     return System(((1.0, HierarchicalSurplus(maxwell.dof_map, "curl", maxwell.reluctivity, numbering, numbering)),))
 
 
 SYSTEMS = {
-    "a floating strip, graded": lambda: mixed_orders(strip_domain(1, absorbing=True)).system(100.0),
-    "no split": lambda: mixed_orders(strip_domain(0), split=False).system(100.0),
+    "a floating strip, graded": lambda: mixed_orders(graded_strip(1, absorbing=True)).system(100.0),
+    "no gauge": lambda: mixed_orders(graded_strip(0), tree_cotree=False).system(100.0),
 } | {make.__name__: make for make in (curved_and_lossy, layered, second_kind, with_the_trees_functions, error_norm)}
 
 

@@ -77,7 +77,7 @@ def test_whitney_matrices_are_those_of_scikit_fem():
     domain = voxels(cubes(2, 2, 1), lambda _: "pmc")
     points = domain.mesh.points + np.random.default_rng(0).uniform(-0.15, 0.15, domain.mesh.points.shape)
     mesh = replace(domain.mesh, points=points)
-    maxwell = Maxwell(replace(domain, mesh=mesh), np.ones(len(mesh.cells), dtype=int), split=False)
+    maxwell = Maxwell(replace(domain, mesh=mesh), np.ones(len(mesh.cells), dtype=int), tree_cotree=False)
     theirs = skfem.Basis(skfem.MeshTet(points.T.copy(), np.sort(mesh.cells).T.copy()), skfem.ElementTetN0(), intorder=2)
     edges = find_rows(maxwell.dof_map.slots.topology.edges, theirs.mesh.edges.T)
     integrands = (lambda u, v, _: dot(curl(u), curl(v))), (lambda u, v, _: dot(u, v))

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import eigsh
 from scipy.spatial.transform import Rotation
 
 from fem.elements.field import DiscreteField
+from fem.elements.geometry import SingularMapping
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
 from fem.solvers.direct import DirectBackend
@@ -54,15 +55,15 @@ def scalar_count(mesh, orders, metal):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("split", "second_kind"), [(True, False), (False, False), (True, True), (False, True)])
-def test_the_null_space_has_the_size_that_topology_predicts(shape, split, second_kind):
+@pytest.mark.parametrize(("tree_cotree", "second_kind"), [(True, False), (False, False), (True, True), (False, True)])
+def test_the_null_space_has_the_size_that_topology_predicts(shape, tree_cotree, second_kind):
     tags, wall, extra = SHAPES[shape]
     domain = voxels(tags, wall)
     mesh, highest = domain.mesh, 2 if tags is HOLLOW else 3
     orders = np.random.default_rng(1).integers(1, highest + 1, len(mesh.cells))
-    maxwell = Maxwell(domain, orders, split=split, second_kind=second_kind)
+    maxwell = Maxwell(domain, orders, tree_cotree=tree_cotree, second_kind=second_kind)
     stiffness, mass = (matrix(term.form).toarray() for term in maxwell.terms)
-    metal = mesh.triangles[np.isin(mesh.triangle_tags, maxwell.wall_tags(["pec"]))]
+    metal = mesh.triangles[np.isin(mesh.triangle_tags, domain.wall_tags(lambda wall: wall.is_perfect_conductor))]
     expected, values = scalar_count(mesh, orders + second_kind, metal) + extra, eigh(stiffness, mass, eigvals_only=True)
     assert (values < 1e-9).sum() == (values < 1e-2).sum() == expected
 
@@ -77,8 +78,9 @@ def test_the_null_space_has_the_size_that_topology_predicts(shape, split, second
 def test_tangential_e_and_normal_curl_are_continuous(seed, curved, singular, second_kind):
     domain, random = voxels(cubes(2, 1, 1), lambda _: "pmc", seed=seed), np.random.default_rng(seed)
     flat, shape = domain.mesh, bend if curved else np.copy
-    domain = replace(domain, mesh=bent(flat) if curved else flat, singular_points=singular, mapping_strength=0.9)
-    maxwell = Maxwell(domain, random.integers(1, 6, len(flat.cells)), second_kind=second_kind)
+    domain = replace(domain, mesh=bent(flat) if curved else flat)
+    orders, mapping = random.integers(1, 6, len(flat.cells)), SingularMapping(singular, 0.9)
+    maxwell = Maxwell(domain, orders, mapping=mapping, second_kind=second_kind)
     space = maxwell.space
     field = DiscreteField(domain.mesh, space.dof_map, space.numbering, random.normal(size=space.size), 1, np.eye(3), 1)
 
@@ -94,10 +96,12 @@ def test_tangential_e_and_normal_curl_are_continuous(seed, curved, singular, sec
 
 @pytest.mark.parametrize("singular", [0, 3])
 def test_curved_cells_that_are_straight_have_the_straight_matrices(singular):
-    domain = replace(voxels(cubes(1, 1, 1), lambda _: "conductor"), singular_points=singular, mapping_strength=0.9)
+    domain, mapping = voxels(cubes(1, 1, 1), lambda _: "conductor"), SingularMapping(singular, 0.9)
     nodes = lattice(3) / 3 @ domain.mesh.points[domain.mesh.cells]
     curved = replace(domain, mesh=replace(domain.mesh, curvature=Curvature(3, np.arange(6), nodes)))
-    for first, second in zip(*(Maxwell(each, np.full(6, 3)).terms for each in (domain, curved)), strict=True):
+    for first, second in zip(
+        *(Maxwell(each, np.full(6, 3), mapping=mapping).terms for each in (domain, curved)), strict=True
+    ):
         expected = matrix(first.form).toarray()
         assert_allclose(matrix(second.form).toarray(), expected, atol=1e-6 * abs(expected).max())
 
@@ -121,11 +125,11 @@ def test_an_eigenvalue_converges_at_twice_the_order(order, second_kind):
 
 
 @SEEDED
-@given(seed=st.integers(1, 1000), split=st.booleans())
-def test_renumbering_turning_and_splitting_leave_the_spectrum_alone(seed, split):
+@given(seed=st.integers(1, 1000), tree_cotree=st.booleans())
+def test_renumbering_turning_and_splitting_leave_the_spectrum_alone(seed, tree_cotree):
     plain, other = voxels(cubes(2, 2, 1)), voxels(cubes(2, 2, 1), seed=seed)
     other = replace(
         other, mesh=replace(other.mesh, points=-1e-3 * Rotation.random(None, seed).apply(other.mesh.points))
     )
     expected = 1e6 * nearest_eigenvalue(plain, 3, 4.5)
-    assert nearest_eigenvalue(other, 3, 4.5e6, split=split) == pytest.approx(expected, rel=1e-9)
+    assert nearest_eigenvalue(other, 3, 4.5e6, tree_cotree=tree_cotree) == pytest.approx(expected, rel=1e-9)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.model import Model
 from mesh_tools.core.lagrange import lattice, shape_gradients
 from mesh_tools.core.topology import find_rows

@@ -5,7 +5,7 @@ import pytest
 from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of, meshed, wall_area
 
 from fem.constants import C0
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.meshing.symmetry import find_sector
 from fem.model import Boundary, Box, Cylinder, Material, Model, Port, Rectangle, Sphere
 from mesh_tools.core.errors import InputError

@@ -7,7 +7,7 @@ import pytest
 
 import fem
 from fem.constants import C0, EPS0
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from mesh_tools.quality.jacobians import jacobian_ratios
 
 AIR = fem.Box((0, 0, 0), (20, 2, 30))

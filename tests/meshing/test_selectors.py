@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of, meshed, wall_area
 
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.model import Boundary, Box, Cylinder, Material, Model, Polygon, Port, Rectangle
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import edge_lengths

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from meshing.mesh_checks import MM, area, assert_sound, cell_volumes, corners_of, meshed, region_volume, wall_area
 
 from fem.constants import C0
-from fem.meshing import lowest_resonance_guess
+from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.sizing import SIZE_IN_WAVELENGTHS
 from fem.model import Box, Cylinder, Material, Model, Polygon, Port, Prism, Rectangle, Sphere, Step
 from mesh_tools.core.errors import InputError
@@ -58,7 +58,7 @@ def test_sheets_are_joined_and_trimmed_to_the_field():
 
 def test_a_metal_solid_leaves_its_conductivity():
     domain = meshed(GUIDE, Box((5, 0, 5), (8, 4, 9), material=Material(sigma=2e7)))
-    assert {wall.conductivity for wall in domain.walls.values() if wall.kind == "conductor"} == {2e7}
+    assert {wall.sigma for wall in domain.walls.values() if wall.kind == "conductor"} == {2e7}
     assert wall_area(domain, "conductor") == pytest.approx(12 + 2 * 12 + 2 * 16)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import fem
 from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.operators.maxwell import Maxwell
 from mesh_tools.core.mirroring import unfolded
 
@@ -38,7 +38,7 @@ def test_thin_layers_on_a_curved_rim_store_positive_energy():
     """Their straight corners may stand in the other order than the curved cell does."""
     cavity = exact.model(exact.brick((12, 12, 10)), fem.Cylinder((6, 6, 0), (0, 0, 7), 2, material="pec"))
     base = BaseMesh.of(build_domain(cavity, band=(7e9, 7e9), tolerance=1e-3))
-    domain = GradedMesh.of(base, 3 * base.singularities.vertices).domain
-    maxwell = Maxwell(domain, np.full(len(domain.mesh.cells), 2))
+    graded = GradedMesh.of(base, 3 * base.singularities.vertices)
+    maxwell = Maxwell(graded.domain, np.full(len(graded.mesh.cells), 2), mapping=graded.mapping(2))
     field = np.random.default_rng(0).standard_normal((maxwell.space.size, 1))
     assert all(term.form.cell_squares(field).min() >= 0 for term in maxwell.terms)

@@ -6,7 +6,8 @@ from meshing.mesh_checks import area, assert_sound
 
 import fem
 from fem.constants import C0, ETA0
-from fem.meshing import build_domain, sizing
+from fem.meshing import sizing
+from fem.meshing.building import build_domain
 from fem.meshing.symmetry import find_sector
 from mesh_tools.core.errors import InputError
 

@@ -6,6 +6,7 @@ from open.open_models import OPEN, frequency_of, quarter_sphere, sphere_resonanc
 
 import fem
 from fem.constants import C0, ETA0
+from fem.meshing import sizing
 
 CERAMIC = fem.Material(eps=38)
 
@@ -58,7 +59,7 @@ def test_a_line_that_does_not_resonate_has_no_modes():
 
 def test_a_layer_that_is_too_weak_shows_in_the_bar_and_is_deepened(monkeypatch):
     """An endless line reflects nothing, so |S| is the error."""
-    monkeypatch.setattr(sizing, "LAYER_COSINE", 2.0)
+    monkeypatch.setattr(sizing, "PML_COSINE", 2.0)
     model = plates(fem.Boundary(on="zmax", type="pml"), ports=[fem.Port(on="zmin")])
     weak = abs(fem.sweep(model, [5e9, 6e9], adapt=False, order=5).s).max()
     result = fem.sweep(model, [5e9, 6e9], order=5)

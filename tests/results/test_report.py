@@ -14,7 +14,7 @@ import pytest
 import result_samples as samples
 
 import fem
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from fem.results.outputs import Subject
 from fem.results.plots import canvas, cuts, network, surfaces
 from fem.results.report import write_report

@@ -91,7 +91,7 @@ def test_a_child_that_is_forked_amid_other_threads_work_can_mesh(tmp_path):
     text = """
 import multiprocessing, threading, time
 from backend_samples import cube
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 from mesh_tools.generation.gmsh_session import gmsh_session
 from mesh_tools.generation.polishing import load_optimiser_meanwhile
 

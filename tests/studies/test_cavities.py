@@ -16,11 +16,11 @@ FACES = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"]
 
 
 def solved(cavity, wavenumbers, tolerance=1e-3, **options):
-    """The modes, once they are seen to lie within the tolerance, and within twice their bars."""
+    """The modes, once they are seen to lie within the tolerance, and within their bars."""
     modes = fem.eigenmodes(cavity, len(wavenumbers), tolerance=tolerance, **options)
     errors = abs(modes.frequency / hertz(np.array(wavenumbers)) - 1)
     assert modes.converged
-    assert (errors <= np.minimum(2 * modes.error, tolerance)).all(), (errors, modes.error)
+    assert (errors <= np.minimum(modes.error, tolerance)).all(), (errors, modes.error)
     return modes
 
 

@@ -14,11 +14,11 @@ MAGNETIC_SIDES = fem.Boundary(on=["xmin", "xmax"], type="pmc")
 
 
 def solved(guide, frequencies, gamma, tolerance=1e-3, on="zmin"):
-    """The modes, once γ is seen to lie within the tolerance, and within twice its bar."""
+    """The modes, once γ is seen to lie within the tolerance, and within its bar."""
     modes = fem.line(guide, on, frequencies, modes=np.shape(gamma)[1], tolerance=tolerance)
     errors = abs(modes.gamma / gamma - 1)
     assert modes.converged
-    assert (errors <= np.minimum(2 * modes.error, tolerance)).all(), (errors, modes.error)
+    assert (errors <= np.minimum(modes.error, tolerance)).all(), (errors, modes.error)
     return modes
 
 

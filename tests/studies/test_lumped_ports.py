@@ -7,7 +7,7 @@ import pytest
 
 import fem
 from fem.constants import C0, ETA0
-from fem.meshing import build_domain
+from fem.meshing.building import build_domain
 
 
 def lumped(on, direction):

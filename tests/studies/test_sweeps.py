@@ -19,11 +19,11 @@ MAGNETIC_SIDES = fem.Boundary(on=["xmin", "xmax"], type="pmc")
 
 
 def solved(device, frequencies, s, tolerance=1e-3, slack=0.0, **options):
-    """The sweep, once it is seen to lie within the tolerance, and within twice its bars plus `slack`."""
+    """The sweep, once it is seen to lie within the tolerance, and within its bars plus `slack`."""
     sweep = fem.sweep(device, frequencies, tolerance=tolerance, **options)
     errors = abs(sweep.s - s).max(axis=(1, 2))
     assert sweep.converged, sweep.error
-    assert (errors <= np.minimum(2 * sweep.error + slack, tolerance)).all(), (errors, sweep.error)
+    assert (errors <= np.minimum(sweep.error + slack, tolerance)).all(), (errors, sweep.error)
     return sweep
 
 

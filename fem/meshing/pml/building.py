@@ -8,7 +8,7 @@ import numpy as np
 
 from fem.constants import C0
 from fem.meshing import sizing
-from fem.meshing.domain import Domain, Medium, Wall
+from fem.meshing.domain import ON_PLANE, Domain
 from fem.meshing.pml.conductors import carries_direct_current
 from fem.meshing.pml.depths import (
     Exposure,
@@ -21,10 +21,12 @@ from fem.meshing.pml.depths import (
 )
 from fem.meshing.pml.ports import OpenPort, ends_of_open_lines, open_ports
 from fem.meshing.pml.stretch import Ball, Plane, Pml, Stretch
-from fem.meshing.roles import PEC, Opening, Roles
-from fem.meshing.selectors import ON_PLANE
+from fem.meshing.roles import Opening, Roles
 from fem.meshing.wavelengths import index_range
 from fem.model.model import SIDES
+from fem.physics.medium import Medium
+from fem.physics.walls import PEC, PMC
+from fem.physics.walls.absorbing import Absorbing
 from mesh_tools.core.arrays import BoolArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import area_vectors, edge_lengths
@@ -94,9 +96,9 @@ def add_pml(
     walls = {tag: PEC for tag in added if tag in outer_tags}
     walls |= {tag: domain.walls[tag - offset] for tag in added if tag - offset in domain.walls}
     if ports:
-        walls[2 * offset + 1] = Wall("pmc")
+        walls[2 * offset + 1] = PMC
     else:  # As metal, the planes of a line's two ports would face each other, and resonate.
-        walls |= {tag + offset: Wall("absorbing") for tag in ends_of_open_lines(domain, lines) if tag + offset in added}
+        walls |= {tag + offset: Absorbing() for tag in ends_of_open_lines(domain, lines) if tag + offset in added}
     open_tags = {tag for opening in roles.openings for tag in opening.tags}
     walls |= dict.fromkeys(open_tags & outer_tags, PEC)
     regions = [

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from fem.meshing.domain import Domain
-from fem.meshing.selectors import ON_PLANE
 from mesh_tools.core.arrays import BoolArray, IntArray
 from mesh_tools.core.marking import triangle_cells
 from mesh_tools.core.topology import find_rows, local_entities, vertex_classes
@@ -28,7 +27,7 @@ def _with_images(
     """Each front's edges in the whole model, followed by those of the fronts that are only images; and the others."""
     mesh, fronts = domain.mesh, list(fronts)
     for number, plane in enumerate(domain.planes):
-        on_plane = abs(mesh.points[:, plane.axis] - plane.position) <= ON_PLANE * domain.extents.max()
+        on_plane = domain.on_plane(plane)
         count = len(on_plane) << number
         images = np.arange(count) + count * ~np.tile(on_plane, 1 << number)
         for index in range(len(fronts)):
@@ -49,7 +48,7 @@ def carries_direct_current(domain: Domain, fronts: Sequence[BoolArray], open_por
     mesh, beside = domain.mesh, triangle_cells(domain.mesh)[:, 0]
     if any(domain.media[tag].conductivity for tag in np.unique(mesh.cell_tags[beside[np.any(fronts, axis=0)]])):
         return [True] * len(fronts)
-    tags = [tag for tag, wall in domain.walls.items() if wall.kind != "pmc"]
+    tags = domain.wall_tags(lambda wall: not wall.is_magnetic)
     tags += [tag for number, port in enumerate(domain.ports) if number not in open_ports for tag in port]
     ends = np.isin(mesh.triangle_tags, [tag for number in open_ports for tag in domain.ports[number]])
     *edges, across = conducting_edges(domain, [*fronts, ends], tags)

@@ -44,6 +44,12 @@ class Exposure:
         return max(float(cosine), sizing.PML_COSINE)
 
 
+def _geometric(exposure: Exposure, depths: RealArray, phase: complex, spacing: float, reflection: float) -> Pml:
+    """Sheets that lie `spacing` apart in the mesh, and whose backs stand for these depths times the phase."""
+    real, stretched = spacing * np.arange(len(depths) + 1), phase * np.append(0, depths)
+    return Pml(exposure.front, tuple(real.tolist()), tuple(stretched.tolist()), exposure.margin, reflection)
+
+
 def automatic_pml(exposure: Exposure, tolerance: float) -> Pml:
     """A complex depth (1 − j) d, reached in steps that grow geometrically, so that the first resolves the decay.
 
@@ -68,9 +74,7 @@ def automatic_pml(exposure: Exposure, tolerance: float) -> Pml:
         )
     first = min(sizing.PML_FIRST_STEP / high, sizing.PML_FIRST_CELLS * exposure.cell_size)
     sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(growth)), fewest, most))
-    complex_depths = (1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))
-    depths = exposure.cell_size * np.arange(sheets + 1)
-    return Pml(exposure.front, tuple(depths.tolist()), tuple(complex_depths.tolist()), exposure.margin, reflection)
+    return _geometric(exposure, np.geomspace(first, depth, sheets), 1 - 1j, exposure.cell_size, reflection)
 
 
 def port_pml(exposure: Exposure, tolerance: float, wavenumber: float) -> Pml:
@@ -83,9 +87,7 @@ def port_pml(exposure: Exposure, tolerance: float, wavenumber: float) -> Pml:
     depth = min(-np.log(reflection) / (2 * wavenumber), sizing.PORT_PML_RADII * exposure.radius)
     depth = max(depth, 2 * first)
     sheets = int(1 + np.ceil(np.log(depth / first) / np.log(sizing.PML_GROWTH_ALONG_GUIDE)))
-    complex_depths = tuple(((1 - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
-    depths = tuple((exposure.cell_size * np.arange(sheets + 1)).tolist())
-    return Pml(exposure.front, depths, complex_depths, exposure.margin, reflection)
+    return _geometric(exposure, np.geomspace(first, depth, sheets), 1 - 1j, exposure.cell_size, reflection)
 
 
 def chamfered_pmls(exposures: Sequence[Exposure], reflection: float, grading: float = 1.0) -> list[Pml]:
@@ -99,10 +101,8 @@ def chamfered_pmls(exposures: Sequence[Exposure], reflection: float, grading: fl
     first = min(sizing.CHAMFERED_FIRST_STEP / high, sizing.PML_FIRST_CELLS * cell_size) / grading
     growth = sizing.CHAMFERED_GROWTH / np.sqrt(grading)
     sheets = int(np.clip(1 + np.ceil(np.log(depth / first) / np.log(growth)), *sizing.PML_SHEETS))
-    first = min(first, depth / 3)
-    complex_depths = tuple(((sizing.CHAMFERED_REAL - 1j) * np.append(0, np.geomspace(first, depth, sheets))).tolist())
-    depths = tuple((cell_size * np.arange(sheets + 1)).tolist())
-    return [Pml(each.front, depths, complex_depths, each.margin, reflection) for each in exposures]
+    depths = np.geomspace(min(first, depth / 3), depth, sheets)
+    return [_geometric(each, depths, sizing.CHAMFERED_REAL - 1j, float(cell_size), reflection) for each in exposures]
 
 
 def static_pml(exposure: Exposure, tolerance: float) -> Pml:
@@ -110,9 +110,7 @@ def static_pml(exposure: Exposure, tolerance: float) -> Pml:
     left, radius = min(tolerance, 0.01), exposure.radius
     first, depth = min(radius, 2 * exposure.cell_size), radius / left ** (1 / 3)
     sheets = int(1 + np.ceil(np.log(depth / first) / np.log(sizing.STATIC_PML_GROWTH)))
-    far = np.append(0, np.geomspace(first, depth, sheets))
-    depths = first / 2 * np.arange(sheets + 1)
-    return Pml(exposure.front, tuple(depths.tolist()), tuple(far.tolist()), exposure.margin, left)
+    return _geometric(exposure, np.geomspace(first, depth, sheets), 1, first / 2, left)
 
 
 def uniform_pml(exposure: Exposure, thickness: float, stretch: complex) -> Pml:

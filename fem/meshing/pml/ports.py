@@ -32,8 +32,7 @@ class OpenPort:
 
 def _conductors(domain: Domain, face: BoolArray) -> list[IntArray]:
     """The vertices of each conductor that meets the face."""
-    tags = [tag for tag, wall in domain.walls.items() if wall.kind not in ("pmc", "absorbing")]
-    (edges,) = conducting_edges(domain, [face], tags)
+    (edges,) = conducting_edges(domain, [face], domain.wall_tags(lambda wall: wall.conducts))
     classes = vertex_classes(len(domain.mesh.points), edges)
     return [np.flatnonzero(classes == each) for each in np.unique(classes[edges])]
 

@@ -1,7 +1,7 @@
 """The embedded Krylov back end: block GMRES with the multigrid preconditioner."""
 
 from fem.operators.system import System
-from fem.solvers.backend import Backend, Inverse
+from fem.solvers.backend import Backend, Inverse, SolverReport
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import DirectBackend
 from fem.solvers.krylov.gmres import gmres
@@ -9,7 +9,6 @@ from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
 from fem.solvers.krylov.norms import invert_norm
 from fem.solvers.memory import fits, solver_memory
 from fem.solvers.residuals import checked
-from fem.studies.run import SolverReport
 from mesh_tools.core.arrays import Array
 
 SCALAR_SHARE = 0.25  # of the free memory, up to which a scalar system is factorised
@@ -22,7 +21,7 @@ def is_worth_factorising(system: System, accuracy: float, direct: Backend) -> bo
 
 
 class KrylovBackend:
-    splits_gradients = True
+    wants_tree_cotree = True
     counts_eigenvalues = False
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ All columns search one space, so a resonance that the preconditioner misses is f
 
 import numpy as np
 
-from fem.solvers.backend import SolveError
+from fem.errors import SolveError
 from fem.solvers.columns import Operator
 from mesh_tools.core.arrays import Array
 

@@ -4,8 +4,9 @@ import logging
 
 import numpy as np
 
+from fem.errors import TooLargeError
 from fem.operators.system import System
-from fem.solvers.backend import ROUGH, Backend, Inverse, TooLargeError
+from fem.solvers.backend import ROUGH, Backend, Inverse
 from fem.solvers.krylov.auxiliary import AuxiliarySpaces
 from fem.solvers.krylov.levels import levels_of, resolving, restricted, subset
 from fem.solvers.krylov.schwarz import Schwarz

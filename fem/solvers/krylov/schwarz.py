@@ -13,9 +13,9 @@ import rslab
 from scipy import sparse
 
 from fem.elements.space import Space
+from fem.errors import SolveError
 from fem.operators.parts import product
 from fem.operators.system import System
-from fem.solvers.backend import SolveError
 from fem.solvers.krylov.gauge import Gauge
 from fem.solvers.krylov.levels import around, restricted
 from fem.solvers.krylov.patches import Patch, find_patches

@@ -7,14 +7,13 @@ from scipy import sparse
 
 from fem.operators.system import System
 from fem.parallel import Communicator
-from fem.solvers.backend import ShiftedProblem
+from fem.solvers.backend import ShiftedProblem, SolverReport
 from fem.solvers.banded import BandedBackend
 from fem.solvers.columns import Operator
 from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.rows import Rows, in_pairs, sparse_matrix
 from fem.solvers.petsc.runtime import Options, petsc
-from fem.studies.run import SolverReport
 from mesh_tools.core.arrays import Array
 
 

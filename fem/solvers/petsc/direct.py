@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from fem.errors import SolveError
 from fem.operators.system import System
 from fem.parallel import communicator
-from fem.solvers.backend import Inverse, ShiftedProblem, SolveError
+from fem.solvers.backend import Inverse, ShiftedProblem, SolverReport
 from fem.solvers.columns import ScaledInverse
 from fem.solvers.direct import SINGLE_PRECISION_LIMIT
 from fem.solvers.krylov.norms import invert_norm
@@ -19,7 +20,6 @@ from fem.solvers.petsc.ksp import set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.mumps import CURE, FACTORISATIONS, SHORT_OF_WORKSPACE, mumps_status
 from fem.solvers.petsc.rows import Rows, scaled_inverse
 from fem.solvers.petsc.runtime import INSTALL, Options, petsc
-from fem.studies.run import SolverReport
 from mesh_tools.core.arrays import Array, IntArray
 from mesh_tools.core.errors import InputError
 
@@ -55,7 +55,7 @@ class PetscDirectBackend:
     With a `prefix` it serves another back end, and takes only the options that start so.
     """
 
-    splits_gradients = True
+    wants_tree_cotree = True
     counts_eigenvalues = False
 
     def __init__(self, options: str | Options = "", prefix: str = "") -> None:

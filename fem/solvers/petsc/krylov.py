@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.operators.system import System
 from fem.parallel import communicator
-from fem.solvers.backend import ROUGH, Inverse, ShiftedProblem
+from fem.solvers.backend import ROUGH, Inverse, ShiftedProblem, SolverReport
 from fem.solvers.krylov.backend import is_worth_factorising
 from fem.solvers.krylov.gmres import MOST_ITERATIONS, RESTART
 from fem.solvers.krylov.multigrid import RESIDUAL_SHARE, Multigrid
@@ -18,14 +18,13 @@ from fem.solvers.petsc.eigenpairs import slepc_modes
 from fem.solvers.petsc.ksp import Shell, require_convergence, set_up, set_up_failure, solve_columns
 from fem.solvers.petsc.rows import Rows, scaled_inverse
 from fem.solvers.petsc.runtime import Options, petsc
-from fem.studies.run import SolverReport
 from mesh_tools.core.arrays import Array
 
 MATRIX_BYTES = 4000  # per unknown, to assemble the whole matrix for a preconditioner of PETSc's own
 
 
 class PetscKrylovBackend:
-    splits_gradients = True
+    wants_tree_cotree = True
     counts_eigenvalues = False
 
     def __init__(self, options: str = "") -> None:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fem.errors import SolveError
 from fem.parallel import communicator
-from fem.solvers.backend import SolveError
 from fem.solvers.columns import Operator, by_parts
 from fem.solvers.petsc.mumps import mumps_failure, mumps_status
 from fem.solvers.petsc.rows import Rows

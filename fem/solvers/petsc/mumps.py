@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from fem.errors import SolveError, TooLargeError
 from fem.parallel import communicator
-from fem.solvers.backend import SolveError, TooLargeError
 from fem.solvers.memory import SMALLER
 from fem.solvers.petsc.runtime import Options
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fem.errors import SolveError
 from fem.parallel import communicator
-from fem.solvers.backend import SolveError
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.process_state import kept_settings, kept_surroundings
 

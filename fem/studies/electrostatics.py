@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias, Unpack
 
 import numpy as np
 
 from fem.constants import EPS0
 from fem.elements.dof_map import Numbering
 from fem.elements.geometry import Simplices
-from fem.estimation.estimator import ErrorNorm, bar, shares
-from fem.meshing import Domain, Wall, build_domain
+from fem.estimation import calibration
+from fem.estimation.estimator import ErrorNorm, bar, indicators
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
 from fem.meshing.pml.stretch import Plane
 from fem.model import CapacitanceStudy, Model
 from fem.model.messages import shown
@@ -21,10 +22,8 @@ from fem.operators.maxwell import Maxwell
 from fem.operators.open_space import escaping_flux
 from fem.operators.pml import STEP, in_pml, pml_part
 from fem.operators.system import System
-from fem.results.capacitance import Capacitance
-from fem.studies.loop import Outcome, Step, run_study
-from fem.studies.options import Options, Settings
-from fem.studies.run import Run
+from fem.physics.walls import PEC, PMC
+from fem.studies.study import Outcome, Step, Values
 from mesh_tools.core.arrays import IntArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import edge_lengths
@@ -32,36 +31,19 @@ from mesh_tools.core.lagrange import lattice
 from mesh_tools.core.topology import vertex_classes
 from mesh_tools.generation.metric import NO_SOURCES, Sources
 
-Conductors: TypeAlias = str | Sequence[str | Sequence[str]]
-
-CONDUCTING = ("pec", "conductor", "impedance")  # at DC, any surface that carries current has one potential
 MOST_CORRECTIONS = 12
 DEPTH_POWER = 2  # the truncation falls at least as this power of the open space's size
-PML_FACTOR = 2.5  # by which the estimate falls short in the open space's long cells, around a sphere
-ELEMENT_SLOPE = 3.0  # as in absorber_errors
-
-
-def capacitance(
-    model: Model, conductors: Conductors, *, floating: Conductors = (), **options: Unpack[Options]
-) -> Capacitance:
-    """The matrix between the conductors, each a selector or a list of them that are joined as one.
-
-    Each `floating` one carries no charge. All other metal is ground, as is infinity.
-    """
-    asked = CapacitanceStudy(conductors=conductors, floating=floating)
-    return run_study(Electrostatics(model, asked), Settings.of(options))
 
 
 def _vertices(domain: Domain, tags: Sequence[int]) -> IntArray:
     return np.unique(domain.mesh.triangles[np.isin(domain.mesh.triangle_tags, tags)])
 
 
-def _open_walls(domain: Domain) -> list[int]:
+def _open_walls(domain: Domain) -> tuple[int, ...]:
     """The tags of the faces beyond which space goes on in all three directions. Between two walls no flux escapes."""
     fronts = [pml.front for pml in domain.stretch.pmls] if domain.stretch else []
     axes = {axis for front in fronts for axis in ([front.axis] if isinstance(front, Plane) else range(3))}
-    absorbing = [tag for tag, wall in domain.walls.items() if wall.kind == "absorbing"]
-    return [*absorbing, *(domain.pml_back if len(axes) == 3 else ())]
+    return (*domain.wall_tags(lambda wall: wall.is_open), *(domain.pml_back if len(axes) == 3 else ()))
 
 
 def _curvature_radii(simplices: Simplices) -> RealArray:
@@ -86,16 +68,13 @@ class Electrostatics:
             for entry in getattr(asked, key)
         ]
         self.names = tuple(" + ".join(words) for _, words in self.select)
-        self.open_walls: list[int] = []
 
     def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
         domain = build_domain(
             self.model, band=(0, 0), tolerance=tolerance, select=self.select, fixed=fixed, finer=finer
         )
-        self.open_walls = _open_walls(domain)
         walls = {
-            tag: Wall("pec" if wall.kind in CONDUCTING and tag not in domain.pml_back else "pmc")
-            for tag, wall in domain.walls.items()
+            tag: PEC if wall.conducts and tag not in domain.pml_back else PMC for tag, wall in domain.walls.items()
         }
         media = {
             tag: replace(medium, permittivity=medium.permittivity.real + 0j, permeability=np.eye(3) + 0j)
@@ -103,11 +82,11 @@ class Electrostatics:
         }
         if any(np.linalg.eigvalsh(medium.permittivity.real).min() <= 0 for medium in media.values()):
             raise InputError("capacitance needs every material's eps to be positive. Give the static permittivity.")
-        return self._checked(replace(domain, walls=walls, media=media))
+        return self._checked(replace(domain, walls=walls, media=media, open_tags=_open_walls(domain)))
 
     def _checked(self, domain: Domain) -> Domain:
         """With the floating conductors that touch each other joined."""
-        metal = {tag for tag, wall in domain.walls.items() if wall.kind == "pec"}
+        metal = set(domain.wall_tags(lambda wall: wall.is_perfect_conductor))
         ground = _vertices(domain, list(metal.difference(*domain.selections)))
         own = [_vertices(domain, tags) for tags in domain.selections]
         places = [f"{key}: {shown(name)}" for (key, _), name in zip(self.select, self.names, strict=True)]
@@ -130,7 +109,7 @@ class Electrostatics:
                     f"{where} touches other metal, which is ground. Leave a gap, join the two in a list, or give the "
                     'faces that it touches a boundary of type = "pmc": outer faces are pec unless named.'
                 )
-        if self.count == 1 and len(ground) == 0 and not self.open_walls:
+        if self.count == 1 and len(ground) == 0 and not domain.open_tags:
             raise InputError(
                 f"{places[0]} is the only metal{' that does not float' * (len(own) > 1)}, so it holds no charge. "
                 "Add a ground, or open the model with a pml."
@@ -158,26 +137,26 @@ class Electrostatics:
 
     def _escape(self, maxwell: Maxwell, test: Numbering, depth: float = 1.0) -> RealArray:
         """The open walls' `escaping_flux`, with the PMLs' depth multiplied."""
-        if not self.open_walls:
+        if not maxwell.domain.open_tags:
             return np.zeros((test.size, 1))
-        domain, faces = maxwell.domain, maxwell.faces(self.open_walls)
+        domain, faces = maxwell.domain, maxwell.faces(maxwell.domain.open_tags)
         charged = domain.mesh.points[
             _vertices(domain, [tag for tags in domain.selections[: self.count] for tag in tags])
         ]
         centre = (charged.min(axis=0) + charged.max(axis=0)) / 2
-        for axis, place in _symmetry_planes(maxwell, self.open_walls):
+        for axis, place in _symmetry_planes(maxwell, maxwell.domain.open_tags):
             centre[axis] = place
         permittivity = np.linalg.det(maxwell.permittivity[faces.cells]) ** (1 / 3)
         displacement = domain.stretch.scaled(depth)(domain.mesh.points) if domain.stretch else None
         return escaping_flux(faces.dof_map, test, permittivity, centre, displacement)
 
-    def solve(self, step: Step) -> Outcome[Capacitance]:
+    def solve(self, step: Step) -> Outcome:
         maxwell, count = step.maxwell, len(step.maxwell.domain.selections)
         free, whole = self._numberings(maxwell)
         form, escape = Form(maxwell.dof_map, "value", maxwell.permittivity, whole, whole), self._escape(maxwell, whole)
         system = System(((1.0, form.on(free, free)),), real=True, definite=True)
         inverse, leak = step.backend.invert(system, 1e-3), escape[: free.size]
-        spread = inverse.solve(leak) if self.open_walls else leak
+        spread = inverse.solve(leak) if maxwell.domain.open_tags else leak
 
         potentials = np.vstack([np.zeros((free.size, count)), np.eye(count)])
         for _ in range(MOST_CORRECTIONS):
@@ -192,13 +171,16 @@ class Electrostatics:
             potentials[: free.size] += corrections
         del inverse
         potentials = potentials @ mix
-        result = partial(self._result, EPS0 * (energies + energies.T) / 2)
+        matrix = EPS0 * (energies + energies.T) / 2
+        values: partial[Values] = partial(
+            dict, conductors=self.names[: self.count], floating=self.names[self.count :], matrix=matrix
+        )
         if step.grading is None:
-            return Outcome(partial(result, None))
+            return Outcome(partial(values, error=None))
 
         # The energy's error is the error's energy, so that of C_ij is at most the geometric mean of C_ii's and C_jj's.
         factors, sizes = step.grading.unseen_factors(maxwell.dof_map), _sizes(energies)
-        factors = factors * np.where(in_pml(maxwell), PML_FACTOR, 1)
+        factors = factors * np.where(in_pml(maxwell), calibration.STATIC_PML_FACTOR, 1)
         norm = ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, step.backend)
         residuals = (form.on(norm.numbering) @ potentials).real
         residuals += self._escape(maxwell, norm.numbering) @ (escape.T @ potentials)
@@ -210,12 +192,15 @@ class Electrostatics:
         if maxwell.domain.stretch:
             slopes = abs(self._depth_slopes(maxwell, form, potentials)) / sizes
             budget["absorber"] = (
-                np.maximum(slopes - ELEMENT_SLOPE * cells[in_pml(maxwell)].sum(axis=0), 0) / DEPTH_POWER
+                np.maximum(slopes - calibration.STATIC_PML_ELEMENT_SLOPE * cells[in_pml(maxwell)].sum(axis=0), 0)
+                / DEPTH_POWER
             )
         budget["solver"] = np.full(self.count, solver + 1e-13)
         bars = np.sum(list(budget.values()), axis=0)
         causes = {cause: part.max() for cause, part in budget.items()}
-        return Outcome(partial(result, float(bars.max())), bars, causes, shares(cells, gains, elements + 1e-30))
+        return Outcome(
+            partial(values, error=float(bars.max())), bars, causes, indicators(cells, gains, elements + 1e-30)
+        )
 
     def _depth_slopes(self, maxwell: Maxwell, volume: Form, potentials: RealArray) -> RealArray:
         """Of each energy, against the logarithm of the PMLs' depth."""
@@ -236,10 +221,6 @@ class Electrostatics:
         fields = np.sqrt(energies / (volumes * np.linalg.det(maxwell.permittivity) ** (1 / 3))[:, None])
         radii = _curvature_radii(simplices) * ~in_pml(maxwell)
         return maxwell.domain.geometry_error * (1 + 2 * radii @ (energies * fields) / sizes)
-
-    def _result(self, matrix: RealArray, error: float | None, run: Run) -> Capacitance:
-        conductors, floating = self.names[: self.count], self.names[self.count :]
-        return Capacitance(conductors=conductors, floating=floating, matrix=matrix, error=error, run=run)
 
 
 def _uncharged(matrix: RealArray, count: int) -> RealArray:

@@ -2,42 +2,40 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import NamedTuple, Unpack
+from typing import NamedTuple
 
 import numpy as np
 
 from fem.constants import C0, EPS0
 from fem.elements.mirrored_field import MirroredField
-from fem.estimation.estimator import FieldErrors, shares, sorted_bars
+from fem.estimation.estimator import FieldErrors, indicators, sorted_bars
 from fem.estimation.mode_errors import ModeErrors, merged, mode_errors, nearly_real
 from fem.estimation.quality_errors import quality_factors
 from fem.estimation.surplus import Complements
 from fem.formatting import format_frequency
-from fem.meshing import Domain, build_domain, lowest_resonance_guess, sizing
+from fem.meshing import sizing
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
+from fem.meshing.resonances import lowest_resonance_guess
 from fem.meshing.symmetry import find_sector
 from fem.model import EigenmodesStudy, Model
 from fem.operators.maxwell import Maxwell
-from fem.results.eigenmodes import Eigenmodes
+from fem.physics.walls import WALLS
 from fem.solvers.backend import each_class
 from fem.solvers.eigenpairs import Eigenpairs, cavity_modes
 from fem.solvers.open_modes import is_open, open_modes
 from fem.studies.fields import field_of
-from fem.studies.loop import Outcome, Step, run_study
-from fem.studies.options import Options, Settings
-from fem.studies.run import Field, Run
+from fem.studies.run import Field
+from fem.studies.study import Outcome, Step, Values
 from mesh_tools.core.arrays import Array, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 LOWEST = 0.7  # of `near`: the frequency down to which the first PML is sized
 SUMMARISED = 3  # modes, in a pass's progress line
-
-
-def eigenmodes(model: Model, count: int, *, near: float | str | None = None, **options: Unpack[Options]) -> Eigenmodes:
-    """The `count` lowest resonances, or those nearest to the frequency `near`. Each mode's field stores one joule."""
-    return run_study(Resonances(model, EigenmodesStudy(count=count, near=near)), Settings.of(options))
 
 
 class _Class(NamedTuple):
@@ -53,8 +51,7 @@ class Resonances:
 
     def __init__(self, model: Model, asked: EigenmodesStudy) -> None:
         self.model, self.count, self.near = model, asked.count, asked.near
-        self.shift: float | None = None
-        self.is_open = any(boundary.type in ("pml", "absorbing") for boundary in model.boundaries)
+        self.is_open = any(each.type == "pml" or WALLS[each.type].is_open for each in model.boundaries)
         if self.is_open and not self.near:
             raise InputError(
                 "eigenmodes.near is missing. An open model has no lowest mode to count from, since its radiation "
@@ -81,19 +78,18 @@ class Resonances:
         return self.unknowns(maxwell) < 40 * self.count + 50 * 2 ** len(maxwell.domain.planes)
 
     def modes(self, step: Step) -> list[_Class]:
-        """Of the symmetry classes that hold some of the wanted modes."""
+        """Of the symmetry classes that hold some of the wanted modes. A cavity's `controls` are its last shift."""
         near, maxwell = self.near and 2 * np.pi * self.near / C0, step.maxwell
         accuracy = 3 * step.accuracy if step.grading else min(step.accuracy, 1e-8)
         if near and (maxwell.domain.planes or is_open(maxwell.domain)):
             classes = _classes(maxwell)
             found = open_modes([each for _, each in classes], step.backend, self.count, near=near, accuracy=accuracy)
             return [_Class(*each, pairs) for each, pairs in zip(classes, found, strict=True) if len(pairs.errors)]
-        shift = self.shift or -((self.count / maxwell.mode_density) ** (2 / 3)) / 10
+        shift = step.controls or -((self.count / maxwell.mode_density) ** (2 / 3)) / 10
         pairs = cavity_modes(maxwell, step.backend, self.count, near=near, shift=shift, accuracy=accuracy)
-        self.shift = pairs.shift
         return [_Class((), maxwell, pairs)]
 
-    def solve(self, step: Step) -> Outcome[Eigenmodes]:
+    def solve(self, step: Step) -> Outcome:
         classes = self.modes(step)
         if step.grading is None:
             (whole,) = classes
@@ -109,11 +105,11 @@ class Resonances:
 
         parts = each_class(step.backend, estimated, classes)
         if len(parts) == 1:
-            return self._outcome(step, *parts[0], classes[0].pairs.wanted)
+            return replace(self._outcome(step, *parts[0], classes[0].pairs.wanted), controls=classes[0].pairs.shift)
         (found, order), fields = merged([errors for errors, _ in parts]), [field for _, own in parts for field in own]
         return self._outcome(step, found, [fields[place] for place in order], slice(self.count))
 
-    def _outcome(self, step: Step, found: ModeErrors, fields: Sequence[Field], wanted: slice) -> Outcome[Eigenmodes]:
+    def _outcome(self, step: Step, found: ModeErrors, fields: Sequence[Field], wanted: slice) -> Outcome:
         wavenumbers, own = found.wavenumbers, np.sum(list(found.causes.values()), axis=0)
         bars = (sorted_bars(wavenumbers.real, own * wavenumbers.real) / wavenumbers.real)[wanted]
         # A neighbour matters as far as it could change places with a wanted mode.
@@ -132,13 +128,13 @@ class Resonances:
                 hint = "accuracy.q_tolerance loosens Q alone, which is what takes the time"
         result, held = _result(wavenumbers[wanted], fields, bars, q_bars), np.maximum(bars, weight * q_bars)
         summary = _summary(wavenumbers[wanted])
-        return Outcome(result, held, budget, shares(cells, gains, goals), summary=summary, hint=hint)
+        return Outcome(result, held, budget, indicators(cells, gains, goals), summary=summary, hint=hint)
 
     def _fields(self, each: _Class) -> list[Field]:
         """Of the wanted modes, each storing one joule in the whole model."""
         (parities, maxwell, pairs), planes = each, tuple((p.axis, p.position) for p in each.maxwell.domain.planes)
         wavenumbers, vectors = pairs.wavenumbers[pairs.wanted] + 0j, pairs.vectors[:, pairs.wanted]
-        energies = EPS0 / 2 * np.einsum("ij,ij->j", vectors.conj(), maxwell.terms[1].form @ vectors).real
+        energies = EPS0 / 2 * np.einsum("ij,ij->j", vectors.conj(), maxwell.mass @ vectors).real
         vectors = vectors / np.sqrt(abs(energies) * 2 ** len(planes)) + 0j
         fields = [field_of(maxwell, x, k, self.model) for x, k in zip(vectors.T, wavenumbers, strict=True)]
         return [MirroredField((field,), np.array([parities]), planes) if planes else field for field in fields]
@@ -150,9 +146,9 @@ def _classes(maxwell: Maxwell) -> list[tuple[tuple[int, ...], Maxwell]]:
 
 def _result(
     wavenumbers: Array, fields: Sequence[Field], bars: RealArray | None = None, q_bars: RealArray | None = None
-) -> Callable[[Run], Eigenmodes]:
+) -> Callable[[], Values]:
     frequency, q = wavenumbers.real * C0 / (2 * np.pi), quality_factors(wavenumbers + 0j)
-    return lambda run: Eigenmodes(frequency=frequency, q=q, error=bars, q_error=q_bars, run=run, fields=fields)
+    return partial(dict, frequency=frequency, q=q, error=bars, q_error=q_bars, fields=fields)
 
 
 def _summary(wavenumbers: Array) -> str:

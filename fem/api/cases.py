@@ -3,31 +3,34 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from fem.adaptivity.graded_mesh import BaseMesh, GradedMesh
-from fem.meshing import Domain, build_domain
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
 from fem.model import Case, Model
-from fem.results.result import Result
+from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Result, Scattering, Sweep
 from fem.solvers.automatic import suited_backend
 from fem.solvers.memory import predicted_memory
-from fem.studies.capacitance import Electrostatics
-from fem.studies.eigenmodes import Resonances
-from fem.studies.farfield import Antenna
-from fem.studies.line import Line
-from fem.studies.loop import Loop, Study, run_study
-from fem.studies.options import Settings
-from fem.studies.scattering import Echo
-from fem.studies.sweep import Driven
+from fem.studies.antenna import Antenna
+from fem.studies.driven import Driven
+from fem.studies.echo import Echo
+from fem.studies.electrostatics import Electrostatics
+from fem.studies.line_modes import Line
+from fem.studies.loop import Loop, Settings, run_study
+from fem.studies.resonances import Resonances
+from fem.studies.study import Study, Values
 
 LEAST_SECONDS = 1e-3
-STUDIES: dict[str, Callable[[Model, Any], Study[Result]]] = {
-    "eigenmodes": Resonances,
-    "line": Line,
-    "sweep": Driven,
-    "farfield": Antenna,
-    "scattering": Echo,
-    "capacitance": Electrostatics,
+# By its key in the case file: what solves it, from the model and that table; and its result.
+STUDIES: dict[str, tuple[Callable[[Model, Any], Study], type[Result]]] = {
+    "eigenmodes": (Resonances, Eigenmodes),
+    "line": (Line, LineModes),
+    "sweep": (Driven, Sweep),
+    "farfield": (Antenna, Farfield),
+    "scattering": (Echo, Scattering),
+    "capacitance": (Electrostatics, Capacitance),
 }
 
 
@@ -41,8 +44,8 @@ class Forecast:
     backend: str
 
 
-def _studies(case: Case) -> dict[str, Study[Result]]:
-    return {key: make(case.model, table) for key, make in STUDIES.items() if (table := getattr(case, key))}
+def _studies(case: Case) -> dict[str, Study]:
+    return {key: make(case.model, table) for key, (make, _) in STUDIES.items() if (table := getattr(case, key))}
 
 
 def run_studies(case: Case, before_risk: Callable[[Result], None] | None = None) -> Iterator[tuple[str, Result]]:
@@ -52,17 +55,22 @@ def run_studies(case: Case, before_risk: Callable[[Result], None] | None = None)
         if case.accuracy.max_seconds:
             left = case.accuracy.max_seconds - (time.perf_counter() - started)
             accuracy = replace(accuracy, max_seconds=max(left / (len(studies) - done), LEAST_SECONDS))
-        yield key, run_study(study, Settings(accuracy, case.solver, before_risk=before_risk))
+        warn = before_risk and partial(_hand_on, before_risk, key)
+        yield key, STUDIES[key][1](**run_study(study, Settings(accuracy, case.solver, before_risk=warn)))
 
 
-def _largest(case: Case) -> Study[Result] | None:
+def _hand_on(receiver: Callable[[Result], None], key: str, values: Values) -> None:
+    receiver(STUDIES[key][1](**values))
+
+
+def _largest(case: Case) -> Study | None:
     """A study of the whole model, if there is one."""
     studies = _studies(case)
     return next((study for key, study in reversed(studies.items()) if key != "line"), studies.get("line"))
 
 
 def starting_domain(case: Case, *, graded: bool = False) -> Domain:
-    """The mesh that the whole of the case starts from. If `graded`, with a PML around each singular edge."""
+    """The mesh that the whole of the case starts from. If `graded`, with a level around each singular edge."""
     case = replace(case, model=replace(case.model, mesh=replace(case.model.mesh, mirrors=False)))
     study, tolerance, fixed = _largest(case), case.accuracy.tolerance, not case.accuracy.adapt
     domain = study.mesh(tolerance, fixed) if study else build_domain(case.model, band=None, tolerance=tolerance)

@@ -2,35 +2,23 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fem.constants import C0, ETA0
-from fem.estimation.estimator import MARGIN, bar, shares, sorted_bars
+from fem.estimation import calibration
+from fem.estimation.estimator import bar, indicators, sorted_bars
 from fem.estimation.guide_errors import degeneracy_spreads, guide_errors
-from fem.meshing import Domain, build_domain
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
 from fem.model import LineStudy, Model
 from fem.operators.maxwell import Maxwell
 from fem.ports.cross_section import QUASI_STATIC, CrossSection
 from fem.ports.guide_modes import Guide
-from fem.results.line import LineModes
-from fem.studies.loop import Outcome, Step, run_study
-from fem.studies.options import Options, Settings
-from fem.studies.run import Run
-from mesh_tools.core.arrays import RealArray
+from fem.studies.study import Outcome, Step, Values
 from mesh_tools.generation.metric import NO_SOURCES, Sources
 
 KEY = "line.on"
-HYBRID_MARGIN = 1.25  # the estimate leaves out the coupling of its three parts, which matters for hybrid modes
-
-
-def line(
-    model: Model, on: str | list[str], frequencies: ArrayLike, *, modes: int = 1, **options: Unpack[Options]
-) -> LineModes:
-    """The first `modes` modes of the endless guide whose cross-section is the flat face `on`."""
-    return run_study(Line(model, LineStudy(on=on, frequencies=frequencies, modes=modes)), Settings.of(options))
 
 
 class Line:
@@ -58,7 +46,7 @@ class Line:
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
         return self._section(maxwell).space.size < 10 * self.asked.modes + 10
 
-    def solve(self, step: Step) -> Outcome[LineModes]:
+    def solve(self, step: Step) -> Outcome:
         section, wanted = self._section(step.maxwell), self.asked.modes
         wavenumbers = 2 * np.pi * self.frequencies / C0
         guide = Guide(section, wavenumbers, wanted, 0, step.accuracy)
@@ -66,21 +54,11 @@ class Line:
         errors = guide_errors(guide, modes, step.grading)
         settled = guide.settled(modes, degeneracy_spreads(guide, modes, errors))[0]
         gamma, impedance = guide.down_to(modes, wavenumbers)[0][:, :wanted], guide.impedances(settled)[:, :wanted]
-
-        def result(bars: RealArray | None, impedance_bars: RealArray | None, run: Run) -> LineModes:
-            return LineModes(
-                frequency=self.frequencies,
-                gamma=gamma,
-                impedance=impedance,
-                error=bars,
-                impedance_error=impedance_bars,
-                run=run,
-            )
-
+        values: partial[Values] = partial(dict, frequency=self.frequencies, gamma=gamma, impedance=impedance)
         if step.grading is None:
-            return Outcome(partial(result, None, None))
+            return Outcome(partial(values, error=None, impedance_error=None))
         squares = abs(modes.gamma[:, :wanted]) ** 2
-        absolute = HYBRID_MARGIN * bar(errors.signed, errors.total)
+        absolute = calibration.HYBRID_SAFETY * bar(errors.signed, errors.total)
         elements = sorted_bars((modes.gamma**2).real, absolute)[:, :wanted] / (2 * squares)
         cutoffs = abs(modes.gamma[:, :wanted] ** 2 + section.index_squares.mean() * modes.wavenumbers[:, None] ** 2)
         geometry = step.maxwell.domain.geometry_error * np.maximum(cutoffs / squares, 1)
@@ -92,7 +70,9 @@ class Line:
         )
         # The magnetic and the electric error cancel in γ, but add in the impedance. A surface that moves by a share δ
         # of its radius changes a line's impedance by δ η₀ / 2π.
-        of_impedance = HYBRID_MARGIN * MARGIN * errors.total[:, :wanted] * np.isfinite(impedance)
+        of_impedance = (
+            calibration.HYBRID_SAFETY * calibration.SUM_SAFETY * errors.total[:, :wanted] * np.isfinite(impedance)
+        )
         elements = np.stack([elements, of_impedance / (2 * squares)])
         geometry = np.stack([geometry, step.maxwell.domain.geometry_error * (1 + ETA0 / (np.pi * abs(impedance)))])
         bars = elements + geometry + solver
@@ -106,4 +86,9 @@ class Line:
         for total, part in zip(by_cell, (errors.cells, errors.gains), strict=True):
             np.add.at(total, section.cells, part.reshape(len(part), -1))
         budget = {"elements": elements.max(), "geometry": np.nanmax(geometry), "solver": solver.max()}
-        return Outcome(partial(result, *bars), np.fmax(*bars), budget, shares(by_cell[0], by_cell[1], goals.ravel()))
+        return Outcome(
+            partial(values, error=bars[0], impedance_error=bars[1]),
+            np.fmax(*bars),
+            budget,
+            indicators(by_cell[0], by_cell[1], goals.ravel()),
+        )

@@ -1,31 +1,38 @@
 """S-parameters: each port mode is driven in turn, while every other one is matched."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fem.constants import C0, ETA0
 from fem.estimation.estimator import FieldErrors
 from fem.estimation.surplus import Complements
 from fem.estimation.sweep_errors import sweep_errors
 from fem.formatting import format_frequency
-from fem.meshing import Domain, build_domain, sizing
+from fem.meshing import sizing
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
 from fem.meshing.symmetry import find_sector
 from fem.model import Model, SweepStudy, limits
 from fem.operators.maxwell import Maxwell
-from fem.ports.wave import PortSet, Solution
-from fem.results.sweep import Sweep
 from fem.solvers.bands import respond, respond_at_each
 from fem.solvers.memory import release_freed_memory
+from fem.solvers.solution import Solution
 from fem.studies.fields import SweptClass, SweptFields, field_maker
-from fem.studies.loop import Outcome, Step, run_study
-from fem.studies.options import Options, Settings
-from fem.studies.run import Run
-from fem.studies.symmetry_classes import ClassErrors, combinations, port_parities, symmetry_classes, whole_errors
+from fem.studies.port_set import ExtraModes, discretised_ports, has_coarse_port, with_more_modes
+from fem.studies.study import Outcome, Step, Values
+from fem.studies.symmetry_classes import (
+    ClassErrors,
+    SymmetryClass,
+    combinations,
+    port_parities,
+    symmetry_classes,
+    whole_errors,
+    with_port_parities,
+)
 from mesh_tools.core.arrays import ComplexArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.generation.metric import NO_SOURCES, Sources
@@ -37,11 +44,13 @@ STEEP = 4.0  # the largest bar over the median one, from which a resonance sets 
 STATIC_LIMIT = 1.0  # Hz, which stands in for 0
 
 
-def sweep(
-    model: Model, frequencies: ArrayLike, *, method: Literal["auto", "points"] = "auto", **options: Unpack[Options]
-) -> Sweep:
-    """S at the frequencies, in Hz or as strings with a unit. `method="points"` factorises at every one."""
-    return run_study(Driven(model, SweepStudy(frequencies=frequencies, method=method)), Settings.of(options))
+@dataclass(frozen=True)
+class _Controls:
+    """The fast sweep's most `steps`, by how much it tightens its accuracy, and each class's ports' further modes."""
+
+    steps: int = FIRST_STEPS
+    strictness: float = 1.0
+    extra_modes: Mapping[tuple[int, ...], ExtraModes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +63,7 @@ class _Solved:
     impedance: ComplexArray
     fields: SweptClass
     warnings: dict[str, str]
+    modes: dict[int, int]  # how many each port terminates
 
 
 class Driven:
@@ -67,8 +77,6 @@ class Driven:
         lowest = max(1e-3 * self.frequencies[~self.is_static].min(initial=np.inf), limits.FREQUENCIES[0])
         self.solved = np.where(self.is_static, min(lowest, STATIC_LIMIT), self.frequencies)
         self.wavenumbers = 2 * np.pi * self.solved / C0
-        self.steps, self.strictness = FIRST_STEPS, 1.0
-        self.classes = [PortSet(model)]
 
     def mesh(self, tolerance: float, fixed: bool, finer: Sources = NO_SOURCES) -> Domain:
         band, axes = (self.solved.min(), self.solved.max()), [] if fixed else [0, 1, 2]
@@ -81,31 +89,37 @@ class Driven:
             except InputError as error:  # The whole model may yet be meshed, and if not, its message is the right one.
                 logging.getLogger("tetwave").debug("no mirror planes: %s", error)
                 break
-            if clear := None not in parities.values() and {port: own or {} for port, own in parities.items()}:
-                self.classes = [PortSet(self.model, each) for each in symmetry_classes(domain, self.model, clear)]
-                return domain
+            if None not in parities.values():
+                return with_port_parities(domain, parities)
             unclear = [port for port, own in parities.items() if own is None]
             axes = [plane.axis for plane in sector.planes if all(plane.images[port] != port for port in unclear)]
-        self.classes = [PortSet(self.model)]
         return build()
 
+    def _classes(self, maxwell: Maxwell) -> list[Maxwell]:
+        return [maxwell.with_parities(each.parities) for each in symmetry_classes(maxwell.domain, self.model)]
+
     def unknowns(self, maxwell: Maxwell) -> int:
-        return sum(maxwell.with_parities(ports.symmetry.parities).space.size for ports in self.classes)
+        return sum(each.space.size for each in self._classes(maxwell))
 
     def is_too_coarse(self, maxwell: Maxwell) -> bool:
-        return any(ports.is_too_coarse(maxwell.with_parities(ports.symmetry.parities)) for ports in self.classes)
+        return any(has_coarse_port(self.model, each) for each in self._classes(maxwell))
 
-    def respond(self, step: Step, port_set: PortSet) -> Solution:
-        ports = port_set.discretised(step, self.wavenumbers)
+    def respond(self, step: Step, symmetry: SymmetryClass, controls: _Controls) -> Solution:
+        extra = controls.extra_modes.get(symmetry.parities, {})
+        ports = discretised_ports(self.model, step, self.wavenumbers, extra, symmetry)
         for port in ports:
-            if port.excitation.driven and port.port.impedance is not None and np.isnan(port.impedance[:, 0]).any():
+            if (
+                port.excitation.driven
+                and port.setting.port.impedance is not None
+                and np.isnan(port.impedance[:, 0]).any()
+            ):
                 raise InputError(
                     f"{port.key}.impedance cannot be applied: the port has no signal conductor, so its mode has "
                     "no impedance of its own. Remove the key."
                 )
-        fast = partial(respond, most_steps=self.steps if step.grading else None)
+        fast = partial(respond, most_steps=controls.steps if step.grading else None)
         solve = respond_at_each if self.method == "points" else fast
-        accuracy = step.accuracy * (SWEEP_SHARE if step.grading else 1) / self.strictness
+        accuracy = step.accuracy * (SWEEP_SHARE if step.grading else 1) / controls.strictness
         response = solve(step.maxwell, [port.excitation for port in ports], self.wavenumbers, step.backend, accuracy)
         rows = np.concatenate([np.arange(port.gamma.shape[1]) < port.excitation.driven for port in ports])
         return Solution(ports, response, np.flatnonzero(rows))
@@ -145,32 +159,36 @@ class Driven:
         return found
 
     def _solve_class(
-        self, step: Step, ports: PortSet, complements: list[Complements]
+        self, step: Step, symmetry: SymmetryClass, controls: _Controls, complements: list[Complements]
     ) -> tuple[_Solved, ClassErrors | None]:
         """Nothing that it returns holds an operator, so the next class has the memory."""
-        step = replace(step, maxwell=(maxwell := step.maxwell.with_parities(ports.symmetry.parities)))
+        step = replace(step, maxwell=(maxwell := step.maxwell.with_parities(symmetry.parities)))
         release_freed_memory()
-        solution, errors = self.respond(step, ports), None
+        solution, errors = self.respond(step, symmetry, controls), None
         if step.grading:
             complements = complements if maxwell.space.size < SHARED_UP_TO else [{}, {}]
             estimator = FieldErrors(maxwell, step.grading, step.backend, self.wavenumbers.min(), complements)
-            solution = (errors := sweep_errors(step, estimator, solution, self.model.scale)).solution
+            solution = (
+                errors := sweep_errors(estimator, step.grading, solution, step.frequency_tolerance, self.model.scale)
+            ).solution
         response, turns = solution.response, [port.turns for port in solution.ports if port.excitation.driven]
-        rows = combinations(maxwell.domain, self.model, ports.symmetry, turns)
+        rows = combinations(maxwell.domain, self.model, symmetry, turns)
         one_watt = 2j * self.wavenumbers[:, None, None] * np.sqrt(2 * ETA0 / 2 ** len(maxwell.domain.planes))
         vectors, make = response.basis.restricted(slice(None)), field_maker(maxwell, self.model)
-        fields = SweptClass(vectors, one_watt * response.coefficients, rows, ports.symmetry.parities, make)
+        fields = SweptClass(vectors, one_watt * response.coefficients, rows, symmetry.parities, make)
         s, warnings = solution.waves[:, solution.rows], self.warnings(solution, step.tolerance)
+        modes = {port.setting.number: port.gamma.shape[1] for port in solution.ports}
         kept = (
-            ClassErrors(errors.causes, errors.curable, errors.goals, errors.shares, errors.truncations)
+            ClassErrors(errors.causes, errors.curable, errors.goals, errors.indicators, errors.truncations)
             if errors
             else None
         )
-        return _Solved(rows, s, *solution.modes(), fields, warnings), kept
+        return _Solved(rows, s, *solution.modes(), fields, warnings, modes), kept
 
-    def solve(self, step: Step) -> Outcome[Sweep]:
+    def solve(self, step: Step) -> Outcome:
         complements: list[Complements] = [{}, {}]
-        solved = [self._solve_class(step, ports, complements) for ports in self.classes]
+        symmetries, controls = symmetry_classes(step.maxwell.domain, self.model), step.controls or _Controls()
+        solved = [self._solve_class(step, symmetry, controls, complements) for symmetry in symmetries]
         classes, errors = [each for each, _ in solved], [own for _, own in solved if own]
         gamma, impedance = np.zeros((2, len(self.frequencies), len(classes[0].rows)), complex)
         for each in classes:
@@ -183,49 +201,51 @@ class Driven:
         warnings = tuple({key: text for each in classes for key, text in each.warnings.items()}.values())
         # At DC, S is real. Its imaginary part shows how far the stand-in is from there.
         static = self.is_static * 2 * abs(s.imag).max(axis=(1, 2))
-        result = partial(self._result, np.where(self.is_static[:, None, None], s.real, s), reference, gamma, fields)
-        if step.grading is None:
-            return Outcome(partial(result, None), warnings=warnings)
-
-        found = whole_errors([each.rows for each in classes], errors, gain)
-        causes = found.causes | {"sweep": found.causes["sweep"] + static}
-        bars, budget = np.sum(list(causes.values()), axis=0), {cause: part.max() for cause, part in causes.items()}
-        adjusted = False
-        for ports, kept in zip(self.classes, errors, strict=True):
-            for number, left_out in kept.truncations.items():
-                adjusted |= ports.terminate_more(number, (gain * left_out).max() / step.tolerance)
-        if longer := found.causes["sweep"].max() > 0.15 * step.tolerance and self.steps < MOST_STEPS:
-            self.steps = min(int(1.5 * self.steps), MOST_STEPS)
-            self.strictness = np.clip(gain.max(), 1, 1e4)  # offsets and renormalising magnify what it leaves
-        is_steep = bars.max() > STEEP * np.median(bars) and not step.frequency_tolerance
-        hint = "accuracy.frequency_tolerance spares the steep parts, which are what takes the time" * bool(is_steep)
-        summary = _summary(self.frequencies, s)
-        return Outcome(partial(result, bars), bars, budget, found.shares, warnings, adjusted or longer, summary, hint)
-
-    def _result(
-        self,
-        s: ComplexArray,
-        reference: ComplexArray,
-        gamma: ComplexArray,
-        fields: SweptFields,
-        bars: RealArray | None,
-        run: Run,
-    ) -> Sweep:
-        names = tuple(
-            f"{number}" if port.modes == 1 else f"{number}:{mode + 1}"
-            for number, port in enumerate(self.model.ports, 1)
-            for mode in range(port.modes)
-        )
-        return Sweep(
+        values: partial[Values] = partial(
+            dict,
             frequency=self.frequencies,
-            s=s,
-            error=bars,
-            run=run,
-            port_names=names,
+            s=np.where(self.is_static[:, None, None], s.real, s),
+            port_names=_port_names(self.model),
             reference_impedance=reference,
             gamma=gamma,
             field=fields,
         )
+        if step.grading is None:
+            return Outcome(partial(values, error=None), warnings=warnings)
+
+        found = whole_errors([each.rows for each in classes], errors, gain)
+        causes = found.causes | {"sweep": found.causes["sweep"] + static}
+        bars, budget = np.sum(list(causes.values()), axis=0), {cause: part.max() for cause, part in causes.items()}
+        extra = {}
+        for symmetry, each, kept in zip(symmetries, classes, errors, strict=True):
+            shares = {port: (gain * left_out).max() / step.tolerance for port, left_out in kept.truncations.items()}
+            if more := with_more_modes(controls.extra_modes.get(symmetry.parities, {}), each.modes, shares):
+                extra[symmetry.parities] = more
+        following = replace(controls, extra_modes={**controls.extra_modes, **extra})
+        if found.causes["sweep"].max() > 0.15 * step.tolerance and controls.steps < MOST_STEPS:
+            strictness = np.clip(gain.max(), 1, 1e4)  # offsets and renormalising magnify what it leaves
+            following = replace(following, steps=min(int(1.5 * controls.steps), MOST_STEPS), strictness=strictness)
+        is_steep = bars.max() > STEEP * np.median(bars) and not step.frequency_tolerance
+        hint = "accuracy.frequency_tolerance spares the steep parts, which are what takes the time" * bool(is_steep)
+        return Outcome(
+            partial(values, error=bars),
+            bars,
+            budget,
+            found.indicators,
+            warnings,
+            controls=following,
+            adjusted=following != controls,
+            summary=_summary(self.frequencies, s),
+            hint=hint,
+        )
+
+
+def _port_names(model: Model) -> tuple[str, ...]:
+    return tuple(
+        f"{number}" if port.modes == 1 else f"{number}:{mode + 1}"
+        for number, port in enumerate(model.ports, 1)
+        for mode in range(port.modes)
+    )
 
 
 def _summary(frequencies: RealArray, s: ComplexArray) -> str:

@@ -1,48 +1,26 @@
 """The echo of a plane wave. The wave enters through the Huygens region, and the far field leaves through it."""
 
-from collections.abc import Sequence
 from dataclasses import fields
 from functools import partial
-from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fem.meshing import Domain
+from fem.meshing.domain import Domain
 from fem.model import Model, ScatteringStudy
-from fem.radiation.exterior import Exterior, PlaneWaves
+from fem.operators.sources import Functional, Source
+from fem.radiation.exterior import Exterior
 from fem.radiation.far_field import Radiation, reciprocal_waves, spherical_frames
+from fem.radiation.huygens import PlaneWaveLoad
 from fem.radiation.total_field import TotalField
-from fem.results.scattering import Scattering
 from fem.studies.fields import field_of
-from fem.studies.loop import Outcome, Step, run_study
-from fem.studies.options import Options, Settings
-from fem.studies.radiating import Goals, Radiating
-from fem.studies.run import Run
+from fem.studies.radiating import Radiating, Setup
+from fem.studies.study import Outcome, Step, Values
 from mesh_tools.core.arrays import ComplexArray, RealArray
 from mesh_tools.core.errors import InputError
 
 GOAL_DIRECTIONS = 6
 LEAST_PEAK = 1e-2  # of the mean echo: asked directions that are all nulls are measured against this
 IN_PLANE = 1e-6
-
-
-def scattering(
-    model: Model,
-    frequency: float | str,
-    *,
-    direction: ArrayLike,
-    polarization: ArrayLike,
-    theta: ArrayLike = range(181),
-    phi: float = 0.0,
-    **options: Unpack[Options],
-) -> Scattering:
-    """Cross-sections under a plane wave of 1 V/m that travels along `direction`, with E along `polarization`.
-
-    The echo is seen toward `theta` (degrees from +z) in the plane `phi` (degrees from +x). Ports are matched.
-    """
-    asked = ScatteringStudy(frequency=frequency, direction=direction, polarization=polarization, theta=theta, phi=phi)
-    return run_study(Echo(model, asked), Settings.of(options))
 
 
 def _spread(directions: RealArray, first: int) -> list[int]:
@@ -63,9 +41,21 @@ class Echo(Radiating):
         super().__init__(model, asked.frequency)
         self.asked, self.source, self.polarization = asked, -np.array(asked.direction), np.array(asked.polarization)
         self.directions = spherical_frames(np.radians(asked.theta), np.radians(asked.phi))[0]
-        self.symmetry: frozenset[str] = frozenset()
 
     def check(self, domain: Domain, exterior: Exterior) -> None:
+        symmetry = self._symmetry(exterior)
+        if exterior.sectors_toward(self.source[None], symmetry)[0] < 0:
+            raise InputError(
+                "scattering.direction comes from behind the ground plane. It is the way that the wave travels."
+            )
+        if (exterior.sectors_toward(self.directions, symmetry) < 0).all():
+            raise InputError("scattering.theta and phi all point behind the ground plane. Give angles above it.")
+        if _is_empty(domain, exterior):
+            raise InputError(
+                "scattering: the model holds nothing that scatters. Add a metal or dielectric body to the air."
+            )
+
+    def _symmetry(self, exterior: Exterior) -> frozenset[str]:
         """A wall that the wave runs along, undisturbed, is a symmetry wall. Other metal is a ground plane."""
         symmetry = set()
         for mirror in (mirror for sector in exterior.sectors for mirror in sector.mirrors):
@@ -88,55 +78,39 @@ class Echo(Radiating):
             raise InputError(
                 "scattering.direction runs along an endless sheet. Let the wave arrive from one side of it."
             )
-        self.symmetry = frozenset(symmetry)
-        if exterior.sectors_toward(self.source[None], self.symmetry)[0] < 0:
-            raise InputError(
-                "scattering.direction comes from behind the ground plane. It is the way that the wave travels."
-            )
-        if (exterior.sectors_toward(self.directions, self.symmetry) < 0).all():
-            raise InputError("scattering.theta and phi all point behind the ground plane. Give angles above it.")
-        if _is_empty(domain, exterior):
-            raise InputError(
-                "scattering: the model holds nothing that scatters. Add a metal or dielectric body to the air."
-            )
+        return frozenset(symmetry)
 
-    def solve(self, step: Step) -> Outcome[Scattering]:
+    def solve(self, step: Step) -> Outcome:
         setup, numbering = self.set_up(step), step.maxwell.space.numbering
-        huygens, exterior, accuracy = setup.huygens, setup.huygens.exterior, self.accuracy(step)
-        lit = int(exterior.sectors_toward(self.source[None], self.symmetry)[0])
-        amplitude = self.polarization[None] / 2 ** len(self.symmetry) + 0j  # in a symmetry wall it is its own image
+        huygens, exterior = setup.huygens, setup.huygens.exterior
+        symmetry = self._symmetry(exterior)
+        lit = int(exterior.sectors_toward(self.source[None], symmetry)[0])
+        amplitude = self.polarization[None] / 2 ** len(symmetry) + 0j  # in a symmetry wall it is its own image
         incident = reciprocal_waves(exterior, [lit], self.source[None], amplitude)
-        field, residual = setup.resolvent.solve(huygens.loads(incident, [numbering])[0], accuracy)
-        currents = huygens.currents(numbering, field[:, 0], incident)
-        radiation = Radiation.of(huygens, currents, self.symmetry, 1e-2 * accuracy)
+        source = Source(np.zeros((setup.modes, 1), complex), (PlaneWaveLoad(huygens, incident),))
+        solved = setup.rom.respond_to(source, 0, setup.accuracy)
+        currents = huygens.currents(numbering, solved.fields[:, 0], incident)
+        radiation = Radiation.of(huygens, currents, symmetry, 1e-2 * setup.accuracy)
 
         # The optical theorem would give the extinction too, but as the tiny imaginary part of a small body's echo.
         scattered = radiation.integral * radiation.copies
-        extinction = scattered + setup.dissipation(field)[0] * radiation.copies * exterior.impedance / self.wavenumber
+        extinction = scattered + setup.dissipation(solved)[0] * radiation.copies * exterior.impedance / self.wavenumber
         directions = np.vstack([self.directions, self.source])
         echoes = radiation(directions)
-        plain = field_of(step.maxwell, field[:, 0], self.wavenumber, self.model)
+        plain = field_of(step.maxwell, solved.fields[:, 0], self.wavenumber, self.model)
         own = {part.name: getattr(plain, part.name) for part in fields(plain) if part.init}
         total = TotalField(**own, exterior=exterior, sector=lit, incident=incident[lit])
-        result = partial(self._result, echoes, scattered, extinction, total)
+        values = partial(self._values, echoes, scattered, extinction, total)
         if step.grading is None:
-            return Outcome(partial(result, None))
-        goals = self._goals(radiation, directions, echoes, (lit, amplitude), setup.resolvent.ports.shape[1])
-        found = self.assess(setup, goals, field, residual)
-        result = partial(result, float(found.bars.max()))
-        return Outcome(result, found.bars, found.budget, found.shares, adjusted=found.adjusted)
+            return Outcome(partial(values, error=None))
+        return self.assessed(setup, values, source, solved, self._functional(setup, radiation, directions, echoes))
 
-    def _goals(
-        self,
-        radiation: Radiation,
-        directions: RealArray,
-        echoes: ComplexArray,
-        wave: tuple[int, ComplexArray],
-        modes: int,
-    ) -> Goals:
+    def _functional(
+        self, setup: Setup, radiation: Radiation, directions: RealArray, echoes: ComplexArray
+    ) -> Functional:
         """The echo's strength in a few directions, of which the last is the source's, relative to the peak."""
         exterior, sizes = radiation.exterior, np.linalg.norm(echoes, axis=1)
-        sectors = exterior.sectors_toward(directions, self.symmetry)
+        sectors = exterior.sectors_toward(directions, self._symmetry(exterior))
         peak = max(sizes[:-1].max(), LEAST_PEAK * np.sqrt(radiation.integral / (4 * np.pi)), 1e-100)
         seen = np.flatnonzero(sectors[:-1] >= 0)
         chosen = seen[_spread(directions[seen], int(sizes[seen].argmax()))]
@@ -145,43 +119,34 @@ class Echo(Radiating):
         along = (
             echoes[chosen].conj() / (4 * np.pi * (sizes[chosen] + 1e-100) * np.maximum(sizes[chosen], peak))[:, None]
         )
-        waves: Sequence[PlaneWaves] = reciprocal_waves(
-            exterior,
-            [wave[0], *sectors[chosen]],
-            np.vstack([self.source, directions[chosen]]),
-            np.vstack([wave[1], along / exterior.reluctivity]),
-        )
-        count = len(chosen) + 1
-        return Goals(
-            waves, np.eye(count) + 0j, np.zeros((modes, count), complex), np.zeros(count), real=False, coupled=count - 1
-        )
+        waves = reciprocal_waves(exterior, list(sectors[chosen]), directions[chosen], along / exterior.reluctivity)
+        adjoint = Source(np.zeros((setup.modes, len(chosen)), complex), (PlaneWaveLoad(setup.huygens, waves),))
+        return Functional(adjoint, is_real=False, sees_ports=np.ones(len(chosen), dtype=bool))
 
-    def _result(
+    def _values(
         self,
         echoes: ComplexArray,
         scattered: float,
         extinction: float,
         field: TotalField,
         error: float | None,
-        run: Run,
-    ) -> Scattering:
+    ) -> Values:
         rcs = 4 * np.pi * (abs(echoes) ** 2).sum(axis=1)
         tangents = spherical_frames(np.radians(self.asked.theta), np.radians(self.asked.phi))[1:]
         e_theta, e_phi = (tangents * echoes[:-1]).sum(axis=-1)
-        return Scattering(
-            frequency=self.frequency,
-            theta=np.array(self.asked.theta),
-            phi=self.asked.phi,
-            rcs=rcs[:-1],
-            e_theta=e_theta,
-            e_phi=e_phi,
-            monostatic=float(rcs[-1]),
-            scattering_cross_section=scattered,
-            extinction_cross_section=float(extinction),
-            error=error,
-            field=field,
-            run=run,
-        )
+        return {
+            "frequency": self.frequency,
+            "theta": np.array(self.asked.theta),
+            "phi": self.asked.phi,
+            "rcs": rcs[:-1],
+            "e_theta": e_theta,
+            "e_phi": e_phi,
+            "monostatic": float(rcs[-1]),
+            "scattering_cross_section": scattered,
+            "extinction_cross_section": float(extinction),
+            "error": error,
+            "field": field,
+        }
 
 
 def _is_empty(domain: Domain, exterior: Exterior) -> bool:
@@ -191,7 +156,7 @@ def _is_empty(domain: Domain, exterior: Exterior) -> bool:
     off_front = ~exterior.on_front[mesh.triangles].all(axis=1)
     is_wall = np.isin(mesh.triangle_tags, list(domain.walls))
     corners, size = mesh.points[mesh.triangles], np.ptp(mesh.points)
-    is_metal = np.isin(mesh.triangle_tags, [tag for tag, wall in domain.walls.items() if wall.kind == "pec"])
+    is_metal = np.isin(mesh.triangle_tags, domain.wall_tags(lambda wall: wall.is_perfect_conductor))
     plain = ~is_wall | ~off_front
     for mirror in (mirror for sector in exterior.sectors for mirror in sector.mirrors):
         in_plane = (abs(corners @ mirror.normal - mirror.offset) < IN_PLANE * size).all(axis=1)
