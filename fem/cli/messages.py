@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from fem.errors import SolveError, TooLargeError
 from fem.failure import fail_together
 from fem.launch import launched_rank
 from fem.stopping import Terminated
@@ -136,10 +137,9 @@ def _explain(error: BaseException, case: Path | None) -> tuple[str, int]:
         return "Interrupted. Earlier results are unchanged.", INTERRUPTED
     named = case is None or f"{case.name}:" in str(error) or str(error).startswith(str(case))
     own_words = f"error: {error}" if named else f"error: {case}: {error}"
-    solvers = sys.modules.get("fem.solvers.backend")  # Only a command that has loaded them can meet their errors.
-    if isinstance(error, InputError) or (solvers and isinstance(error, solvers.TooLargeError)):
+    if isinstance(error, InputError | TooLargeError):
         return own_words, BAD_INPUT
-    if solvers and isinstance(error, solvers.SolveError):
+    if isinstance(error, SolveError):
         return own_words, 1
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""

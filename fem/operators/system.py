@@ -33,12 +33,14 @@ class System:
     real: only the sum's real part counts.
     definite: it is positive definite.
     space: the element space, if the unknowns are a whole space's.
+    is_counted: its inverse will be asked for the number of negative eigenvalues.
     """
 
     terms: tuple[tuple[complex, Form], ...]
     real: bool = False
     definite: bool = False
     space: Space | None = None
+    is_counted: bool = False
 
     @cached_property
     def volume(self) -> Form:

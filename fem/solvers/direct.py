@@ -14,6 +14,7 @@ from scipy import sparse
 from fem.errors import SolveError
 from fem.operators.system import System
 from fem.solvers.backend import Inverse, SolverReport
+from fem.solvers.deflation import deflated
 from fem.solvers.memory import LEAST_FILL, require_memory, solver_memory
 from fem.stopping import stop_if_due
 from fem.threads import thread_count
@@ -21,6 +22,8 @@ from mesh_tools.core.arrays import Array
 
 SINGLE_PRECISION_LIMIT = 1e-4  # the best accuracy for which single precision is tried
 DISSECTION_FROM = 60_000  # unknowns
+DEFLATION_FROM = 20_000  # unknowns; a smaller system is factorised again in about the same time
+DEFLATED_SLACK = 5.0  # a random right side weighs the softest fields far more than a physical one does
 SETTINGS: dict[str, Any] = {"scaling": "identity", "nemin": 32}  # the matrix comes equilibrated
 
 
@@ -44,12 +47,12 @@ class Factors:
         return np.ascontiguousarray(solution * self.scale[:, None] * peaks)
 
 
-def relative_error(system: System, factors: Factors) -> float:
+def relative_error(system: System, inverse: Inverse, scale: Array) -> float:
     """The error that a solve leaves, measured by one step of refinement on a random right side."""
-    right_side = np.random.default_rng(0).standard_normal((system.size, 1)) / factors.scale[:, None]
-    solution = factors.solve(right_side)
-    correction = factors.solve(right_side - system @ solution)
-    return float(np.linalg.norm(correction[:, 0] / factors.scale) / np.linalg.norm(solution[:, 0] / factors.scale))
+    right_side = np.random.default_rng(0).standard_normal((system.size, 1)) / scale[:, None]
+    solution = inverse.solve(right_side)
+    correction = inverse.solve(right_side - system @ solution)
+    return float(np.linalg.norm(correction[:, 0] / scale) / np.linalg.norm(solution[:, 0] / scale))
 
 
 _pools: dict[int, int] = {}  # rslab keeps a pool for each number of threads: the process that started it
@@ -102,8 +105,15 @@ class DirectBackend:
             except RuntimeError:
                 continue
             factors = Factors(ldlt.solve_many, scale, dtype, None if system.is_complex else ldlt.inertia[1])
-            if relative_error(system, factors) <= max(accuracy, 1e-4 if dtype == system.dtype else 0):
+            if relative_error(system, factors, scale) <= max(accuracy, 1e-4 if dtype == system.dtype else 0):
                 return factors
+            if dtype != system.dtype and system.size >= DEFLATION_FROM and not system.is_counted:
+                if (
+                    relative_error(system, repaired := deflated(system, factors, scale), scale)
+                    <= DEFLATED_SLACK * accuracy
+                ):
+                    return repaired
+                del repaired
             self._single_precision_failed |= system.space is not None
             del factors, ldlt
         return _superlu(system, lower, scale)

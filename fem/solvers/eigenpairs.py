@@ -89,7 +89,9 @@ class _Davidson:
         weights = self.stiffness - shift * self.mass
         weights += np.sqrt(abs(shift)) * (self.linear if shift > 0 else abs(self.linear))
         terms = tuple((weight, term.form) for weight, term in zip(weights, self.maxwell.terms, strict=True) if weight)
-        self.inverse = self.backend.invert(System(terms, True, shift < 0, self.maxwell.space), ROUGH)
+        self.inverse = self.backend.invert(
+            System(terms, True, shift < 0, self.maxwell.space, is_counted=shift > 0), ROUGH
+        )
         self.shift = shift
 
     def _sum(self, weights: Array) -> Array:

@@ -10,7 +10,7 @@ from open.open_models import OPEN, strip_antenna
 
 import fem
 from fem.constants import ETA0
-from fem.radiation.exterior import Mirror, PlaneWaves, Sector
+from fem.radiation.exterior import ExteriorPart, Mirror, PlaneWaves
 
 SIDES = fem.Boundary(on=["xmin", "ymin"], type="pmc")
 GROUND = fem.Boundary(on="zmin", type="pec")
@@ -114,7 +114,7 @@ def test_a_slot_in_an_endless_sheet_radiates_to_both_sides_like_a_dipole():
 def test_a_wave_and_its_reflections_meet_every_mirrors_condition(seed, metal):
     random = np.random.default_rng(seed)
     normals, offsets = np.linalg.qr(random.normal(size=(3, 3)))[0], random.normal(size=3)
-    sector = Sector(np.zeros(0, int), tuple(map(Mirror, normals, offsets, metal)))
+    sector = ExteriorPart(np.zeros(0, int), tuple(map(Mirror, normals, offsets, metal)))
     direction, along, _ = np.linalg.qr(random.normal(size=(3, 3)))[0]
     waves = sector.with_reflections(PlaneWaves(direction[None], along[None, :, None] + 0j), 2.0)
     for mirror in sector.mirrors:
