@@ -14,6 +14,7 @@ from references import frequencies_of
 
 import fem
 from fem.threads import thread_count
+from mesh_tools import read_mesh
 from mesh_tools.core.arrays import Array
 
 
@@ -21,7 +22,8 @@ from mesh_tools.core.arrays import Array
 class Entry:
     """One program at one setting. After `command` has run in the job's folder, `answer` gives frequencies, or S.
 
-    `mesh` then gives the numbers of cells and unknowns, where the program tells them.
+    `mesh` then gives the number of cells, and of unknowns where the program tells them. `sizing` is a further command,
+    not timed, that `mesh` needs to have run.
     """
 
     program: str
@@ -29,7 +31,8 @@ class Entry:
     command: Sequence[str | Path]
     answer: Callable[[], Array]
     variables: Mapping[str, str] = field(default_factory=dict)
-    mesh: Callable[[], tuple[int, int]] | None = None
+    mesh: Callable[[], tuple[int, ...]] | None = None
+    sizing: Sequence[str] = ()
 
 
 def tetwave(folder: Path, case: Path, setting: str, *overrides: str) -> Entry:
@@ -52,7 +55,17 @@ def tetwave_to(folder: Path, case: Path, tolerance: float) -> Entry:
 def ngsolve_fichera(folder: Path, order: int, layers: int) -> Entry:
     command = ["python", str(SCRIPTS / "ngsolve_fichera.py"), str(order), str(layers), "squares.txt"]
     setting = f"order {order}, {layers} layer" + "s" * (layers > 1)
-    return Entry("NGSolve", setting, command, lambda: frequencies_of(np.loadtxt(folder / "squares.txt")))
+    sizing = f"""import ngsolve, numpy, runpy
+mesh = runpy.run_path({command[1]!r})["graded_mesh"]({layers})
+numpy.savetxt("sizes.txt", [mesh.ne, sum(ngsolve.HCurl(mesh, order={order}, dirichlet=".*").FreeDofs())])"""
+    return Entry(
+        "NGSolve",
+        setting,
+        command,
+        lambda: frequencies_of(np.loadtxt(folder / "squares.txt")),
+        mesh=lambda: tuple(map(int, np.loadtxt(folder / "sizes.txt"))),
+        sizing=["python", "-c", sizing],
+    )
 
 
 def _scripted(
@@ -113,8 +126,11 @@ def palace(
             return _palace_s(mesh.with_name(name) / "port-S.csv", len(boundaries["WavePort"]))
         return 1e9 * np.loadtxt(mesh.with_name(name) / "eig.csv", delimiter=",", skiprows=1)[: study[kind]["N"], 1]
 
+    def cells() -> tuple[int]:
+        return (len(read_mesh(mesh).cells),)
+
     command = ["palace", "--np", str(thread_count()), f"{name}.json"]
-    return Entry("Palace", f"order {order}", command, answer, {"OMP_NUM_THREADS": "1"})
+    return Entry("Palace", f"order {order}", command, answer, {"OMP_NUM_THREADS": "1"}, cells)
 
 
 def palace_ports(first: int, count: int) -> list[dict]:

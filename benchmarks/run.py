@@ -30,14 +30,14 @@ Environments = Callable[[str], Mapping[str, str]]  # a program's variables, by i
 
 @dataclass(frozen=True)
 class Figure:
-    """`error` is None for the run that the job's others are measured against. `mesh` holds cells and unknowns."""
+    """`error` is None for the run that the job's others are measured against. `mesh` is as in `Entry`."""
 
     program: str
     setting: str
     seconds: float
     peak_bytes: int
     error: float | None
-    mesh: tuple[int, int] | None = None
+    mesh: tuple[int, ...] | None = None
 
     def is_level_with(self, other: "Figure", doubt: float) -> bool:
         """Whether its error is no larger, with the benefit of the reference's doubt."""
@@ -45,7 +45,7 @@ class Figure:
 
     def columns(self) -> tuple[str, str, str]:
         """Time, mesh and true error."""
-        mesh = "{:,} / {:,}".format(*self.mesh) if self.mesh else ""
+        mesh = " / ".join(f"{count:,}" for count in self.mesh or ())
         return f"{self.seconds:.1f}", mesh, "the reference" if self.error is None else f"{self.error:.1e}"
 
 
@@ -75,6 +75,8 @@ def measure(job: Job, folder: Path, peers: Environments) -> Iterator[Figure]:
 
     def figure(entry: Entry) -> Figure:
         seconds, peak, answer = execute(entry, folder, peers)
+        if entry.sizing:
+            run_process(entry.sizing, folder, peers(entry.program))
         if entry is job.reference:
             truth.append(answer)
         error = None if entry is job.reference else job.error(*truth, answer)
