@@ -1,12 +1,14 @@
 """What the manual names or links to exists, and what exists is in the manual."""
 
-import pkgutil
 import re
 import subprocess
 import sys
 import tomllib
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
+from types import ModuleType
 
 import pytest
 
@@ -29,6 +31,21 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def is_present(name):
+    """Whether the source has this dotted name. One that is only forwarded to its new home does not count."""
+    parts = name.split(".")
+    paths = [ROOT.joinpath(*parts[:count]) for count in range(1, len(parts) + 1)]
+    depth = sum(path.with_suffix(".py").exists() or (path / "__init__.py").exists() for path in paths)
+    found, members = import_module(".".join(parts[:depth])), parts[depth:]
+    if members and members[0] not in (found.__all__ if depth == 1 else vars(found)):
+        return False
+    for member in members:
+        found = getattr(found, member, None)
+        if found is None or isinstance(found, ModuleType):
+            return False
+    return True
+
+
 @cache
 def help_of(command):
     return subprocess.check_output([sys.executable, "-m", "fem", command, "--help"], text=True)
@@ -44,10 +61,27 @@ def test_links_lead_somewhere(page):
 
 @each_page
 def test_named_functions_and_files_exist(page):
-    for name in re.findall(r"`((?:fem|mesh_tools)(?:\.\w+)+)[`(]", prose(page)):
-        pkgutil.resolve_name(name)
+    names = re.findall(r"`((?:fem|mesh_tools)(?:\.\w+)+)[`(]", prose(page))
+    assert [name for name in names if not is_present(name)] == []
     paths = re.findall(r"[` ]((?:fem|mesh_tools|cases|benchmarks|tests)/[\w/.]*\w)", prose(page))
     assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "name", ["fem.operators.shell", "fem.operators.walls.wall_weight", "fem.parallel.Team", "mesh_tools.curving.curve"]
+)
+def test_a_forwarded_name_is_refused(name):
+    assert resolve_name(name) and not is_present(name)
+
+
+@each_page
+def test_the_page_uses_the_fields_words(page):
+    assert re.findall(r"(?i)absorbing\s+layer|crowding|tree\s+split|open[\s-]problems|\bdoubt", prose(page)) == []
+
+
+@pytest.mark.parametrize("term", ["perfectly matched layer", "hp-adaptivity", "de-embed", "adjoint"])
+def test_a_search_for_the_fields_term_finds_a_heading(term):
+    assert any(re.search(rf"(?im)^#+ .*{term}", prose(page)) for page in PAGES)
 
 
 @each_page
