@@ -7,7 +7,7 @@ export VENV
 
 WITH_VENV := PATH="$(abspath $(VENV))/bin:$$PATH"
 
-.PHONY: run run-mpi test lint bench clean
+.PHONY: run run-mpi test lint docs bench clean
 
 run:
 	@sh tools/set_up.sh run
@@ -26,6 +26,10 @@ lint:
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+docs:
+	@sh tools/set_up.sh docs
+	$(VENV)/bin/python -m mkdocs build --strict $(ARGS)
 
 bench:
 	@sh tools/set_up.sh bench

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Prepares .venv for a Makefile target, and does nothing that is already done.
-# Usage: sh tools/set_up.sh run|mpi|bench|test
+# Usage: sh tools/set_up.sh run|mpi|bench|test|docs
 set -eu
 cd "$(dirname "$0")/.."
 purpose=${1:-run}
@@ -89,6 +89,10 @@ have_browser() {
 }
 
 make_environment
+if [ "$purpose" = docs ]; then # It meshes nothing, so it needs no system package.
+    install_project docs
+    exit
+fi
 if [ "$purpose" = test ]; then install_project test; else install_project ""; fi
 if ! quietly "$python" -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("gmsh"))'; then
     # No wheel serves this machine. The system's module is one file, which finds its library by itself.
