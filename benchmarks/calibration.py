@@ -58,7 +58,7 @@ def plot(scores: dict[str, Score], path: Path) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description="Compares error bars with true errors.")
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join([*GROUPS, *FAMILIES]))
-    parser.add_argument("--fit", action="store_true", help="on other draws, find the factor that the doubts need")
+    parser.add_argument("--fit", action="store_true", help="on other draws, find the factor that the bars need")
     parser.add_argument("--draws", type=int, default=4, help="models of each family")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--each", action="store_true", help="print every draw, with the causes of its bar")

@@ -14,6 +14,7 @@ from calibrations import trials
 from calibrations.apertures import Section, irises_s
 from calibrations.cross_sections import lossy_trace, square_coax
 from calibrations.trials import Trial
+from fem.constants import ETA0
 from mesh_tools.core.arrays import RealArray
 
 WIDTH = 22.86  # of WR-90
@@ -30,6 +31,18 @@ def slab(random: Generator, loss: float = 0) -> Trial:
 
 def lossy_slab(random: Generator) -> Trial:
     return slab(random, 10 ** random.uniform(-3, -0.5))
+
+
+def stub(random: Generator) -> Trial:
+    """Parallel plates that end in a short or a reactance. Its few long cells start at mixed orders."""
+    length, frequencies = 30.0, random.uniform(1.2e9, 6e9) * np.array([0.8, 0.9, 1])
+    reactance = random.choice([0, -1, 1]) * 10 ** random.uniform(1.7, 3)
+    walls = [fem.Boundary(on=["xmin", "xmax"], type="pmc")]
+    walls += [fem.Boundary(on="zmax", type="impedance", impedance=1j * reactance)] if reactance else []
+    plates = exact.brick((*10 ** random.uniform(0.2, 1.2, 2), length))
+    model = exact.model(plates, boundaries=walls, ports=[fem.Port(on="zmin")])
+    s = (1j * reactance - ETA0) / (1j * reactance + ETA0) * np.exp(-2j * exact.wavenumber_of(frequencies) * length)
+    return partial(trials.sweep, model, frequencies, s[:, None, None])
 
 
 def iris(random: Generator) -> Trial:

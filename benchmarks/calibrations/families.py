@@ -53,7 +53,7 @@ GROUPS = {
         Family(resonators.fichera, -3.7, -2.5),
     ),
     "q": (
-        Family(resonators.pml_q, -4, -2),
+        Family(resonators.layer_q, -4, -2),
         Family(resonators.lid_q, -4, -2),
         Family(resonators.cylinder_q, -2.5, -1.5),
         Family(resonators.notch_q, -2.5, -1),
@@ -73,6 +73,7 @@ GROUPS = {
     "closed_sweeps": (
         Family(closed_sweeps.slab, -4, -2),
         Family(closed_sweeps.lossy_slab, -4, -2),
+        Family(closed_sweeps.stub, -4, -2),
         Family(closed_sweeps.iris, -3, -1.5),
         Family(closed_sweeps.stripline, -3, -1.5),
         Family(closed_sweeps.lumped_strip, -2, -1.5),
@@ -136,5 +137,5 @@ class Score:
 
     @property
     def factor(self) -> float:
-        """The least factor on the bars, and so on the doubts that make them, with which they are honest."""
+        """The least factor on the bars, and so on the safety factors that make them, with which they are honest."""
         return max(float(np.quantile(self.errors / self.bars, INSIDE, method="inverted_cdf")), self.worst / WORST)

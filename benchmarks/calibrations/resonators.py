@@ -61,7 +61,7 @@ def fichera(random: Generator) -> Trial:
     return partial(trials.resonances, model, np.sqrt(references.FICHERA[:3]))
 
 
-def pml_q(random: Generator) -> Trial:
+def layer_q(random: Generator) -> Trial:
     (a, b), eps = random.uniform(10, 25, 2), random.uniform(2, 10) * (1 - 1j * 10 ** random.uniform(-5, -1))
     layers = [(random.uniform(2, 8), eps, 1), (random.uniform(4, 12), 1, 1)]
     return partial(trials.qualities, exact.stack(a, b, layers), exact.stack_modes(a, b, layers, 6), 4)

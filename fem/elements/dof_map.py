@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from fem.elements.basis import basis, function_count, gradient_count
+from fem.elements.basis import Basis, basis, function_count, gradient_count
 from fem.elements.geometry import Simplices
 from fem.parallel import Communicator
 from mesh_tools.core.arrays import BoolArray, IntArray
@@ -99,6 +99,11 @@ class DofMap:
     def orders(self) -> IntArray:
         return self.slots.entity_order[self.entities[:, -1]]
 
+    @cached_property
+    def is_held_down(self) -> BoolArray:
+        """Which simplices have an edge or a face of a lower order than their own."""
+        return self.slots.entity_order[self.entities[:, self.simplices.dimension + 1 :]].min(axis=1) < self.orders
+
     def alike(self, cells: IntArray) -> list[IntArray]:
         """Positions in `cells`, grouped by order, by singular vertices and by being curved."""
         kinds = 8 * self.orders[cells] + 2 * self.simplices.hubs[cells] + self.simplices.is_curved[cells]
@@ -113,15 +118,17 @@ class DofMap:
     def block(self, numbering: Numbering, cells: IntArray) -> Block:
         """The numbering on cells of one order."""
         reference = basis(self.simplices.dimension, int(self.orders[cells[0]]) + numbering.extra)
-        subsimplices = _subsimplices(reference.dimension + 1)
-        local = np.searchsorted([len(part) - 1 for part in subsimplices], reference.entity_dimension)
-        functions = np.argsort(local + reference.entity, kind="stable")
-        owners, entities = (local + reference.entity)[functions], self.entities.take(cells, axis=0)
+        functions = np.argsort(_owners(reference), kind="stable")
+        owners, entities = _owners(reference)[functions], self.entities.take(cells, axis=0)
         slots = self.slots.first.take(entities).take(owners, axis=1) + reference.slot[functions].astype(np.int32)
         unknowns = numbering.unknown.take(slots, mode="clip")
         unknowns[slots >= self.slots.first[1:].take(entities).take(owners, axis=1)] = -1
         used = unknowns.max(axis=0) >= 0
         return Block(reference.level, functions[used], unknowns.compress(used, axis=1), numbering.size)
+
+    def function_orders(self, cells: IntArray, level: int) -> IntArray:
+        """(cells, functions of the basis of `level`): the order of the entity that each belongs to."""
+        return self.slots.entity_order[self.entities[cells]][:, _owners(basis(self.simplices.dimension, level))]
 
     def blocks(self, numbering: Numbering) -> list[Block]:
         """The numbering on each of `groups`."""
@@ -160,6 +167,12 @@ def _subsimplices(vertices: int) -> list[tuple[int, ...]]:
     return [part for size in range(1, vertices + 1) for part in combinations(range(vertices), size)]
 
 
+def _owners(reference: Basis) -> IntArray:
+    """Each function's place among its simplex's sub-simplices."""
+    dimensions = [len(part) - 1 for part in _subsimplices(reference.dimension + 1)]
+    return np.searchsorted(dimensions, reference.entity_dimension) + reference.entity
+
+
 def map_dofs(
     simplices: Simplices,
     topology: Topology,
@@ -167,7 +180,7 @@ def map_dofs(
     owns: BoolArray | None = None,
     communicator: Communicator | None = None,
 ) -> DofMap:
-    """The layout of tetrahedra. An edge or face takes the lowest order of its cells (Demkowicz's minimum rule)."""
+    """Of tetrahedra. An edge or face takes the lowest order of its cells (Demkowicz's minimum rule)."""
     cell_count = len(simplices.cells)
     counts = [len(simplices.points), len(topology.edges), len(topology.faces), cell_count]
     own_numbers = [simplices.cells, topology.cell_edges, topology.cell_faces, np.arange(cell_count)[:, None]]

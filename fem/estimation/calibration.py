@@ -21,6 +21,7 @@ SUM_SAFETY = 1.25  # on the signed sum of the magnetic and the electric error
 PART_SAFETY = 0.3  # on the size of each, which may not cancel as predicted
 HYBRID_SAFETY = 1.25  # more, for a line: the estimate leaves out the coupling of its three parts
 FAR_FIELD_PML_SAFETY = 0.25  # a PML's products turn quickly in phase from cell to cell, and most of their sum cancels
+STATIC_EDGE_FACTOR = 1.25  # by which the estimate falls short on a sharp edge of a static field
 FLAT_SINE, MOST_FLATNESS = 0.3, 3.0  # the obtuse angle from which a triangle's estimate falls short, and the most
 
 # From the next order's gain to the whole error: resonators, closed_sweeps
@@ -33,6 +34,7 @@ SLOWEST_SMOOTH_DECAY = 0.4  # the largest such ratio that counts
 MAPPED_GAIN, MAPPED_POWER = 0.95, 0.4  # a mapped cell's gain over a smooth one's at order 4, and its power of the order
 GRADED_GAIN = 1.4  # the same in a graded level, where the next order gains more than the norm shows
 CURVED_GAIN = (1.0, 1.15)  # the same in a curved cell, which the norm takes as straight
+HELD_DOWN_GAIN = 0.8  # the same where a neighbour holds an edge or a face down, which the norm relaxes too freely
 HIDDEN = 1.25  # the hidden error, over (1 − s)^(2λ) times the energy that is no polynomial
 
 # Safety factors of a corrected result: resonators, closed_sweeps, apertures
@@ -41,6 +43,8 @@ CELL_SAFETY = 0.2
 LOW_ORDER_SAFETY = 0.35  # instead, on a singular line below order 3, which the mapped basis barely resolves
 ROUGH_SAFETY = 0.3  # more, times the ratio of gains up to 1: the cell may not yet resolve the wave
 MAPPED_ROUGH_SAFETY = 0.15  # the same in a mapped cell
+HELD_DOWN_SAFETY = 0.1  # more, in a cell whose edge or face a neighbour holds down
+FEW_CELLS_SAFETY = 4.0  # more, over the number of cells: a few cells' own departures from the mean do not cancel
 WALL_SAFETY = 0.3  # more, on an impedance or absorbing wall, whose gradients the next level leaves out
 EDGE_LOSS_SAFETY = 1.0  # more, times the share of a magnetic error at a lossy sharp edge that is a loss
 PML_SAFETY = 0.3  # instead, in a PML, which gets no correction

@@ -109,17 +109,21 @@ def extrapolate(
     on_wall = np.zeros(len(orders), dtype=bool)
     for wall in maxwell.lossy_walls:
         on_wall[wall.faces.cells] |= not wall.condition.is_metal
+    held_down = maxwell.dof_map.is_held_down & (simplices.hubs == 0)
     corrections, uncertainties, hidden = [], [], []
     for part, form in enumerate(rough_forms(maxwell)):
         decay = decay_of(energies[part], gains[part], totals)
         factors = whole_over_next(part, orders, np.where(measured, 1, exponents), decay)
         factors *= np.where(measured, calibration.MAPPED_GAIN * (orders / 4) ** calibration.MAPPED_POWER, 1)
         factors *= np.where(smooth & ~pml, graded * np.where(simplices.is_curved, calibration.CURVED_GAIN[part], 1), 1)
+        factors *= np.where(held_down, calibration.HELD_DOWN_GAIN, 1)
         mean = form.coefficient.trace(axis1=1, axis2=2)
         phases = (mean.real + abs(mean.imag)) / mean  # the forms hold the coefficient's magnitude
         safety = (
             np.where(smooth | (orders >= 3), calibration.CELL_SAFETY, calibration.LOW_ORDER_SAFETY)
             + calibration.WALL_SAFETY * on_wall
+            + calibration.HELD_DOWN_SAFETY * held_down
+            + calibration.FEW_CELLS_SAFETY / len(orders)
         )
         safety += (calibration.ROUGH_SAFETY * smooth + calibration.MAPPED_ROUGH_SAFETY * measured) * decay.clip(0, 1)
         corrections.append(factors * phases * (turns.conj() if part else turns))

@@ -95,12 +95,11 @@ class HierarchicalSurplus(Form):
             both = np.concatenate([np.flatnonzero(functions.is_gradient)[1:], used])
             masses = reference_matrices(reference, top, "value")[:, both[:, None], both]
 
-        # An edge or a face below its cell's order has all of the cell's inner functions to take up its energy.
-        levels = functions.levels[used]
-        inner = (functions.entity_dimension[used] == 3) & (levels < top) & (not simplices.hubs[cells[0]])
-        ranks = np.where(inner, 0, levels)
-        order = np.argsort(ranks, kind="stable")[: (levels < top).sum() * inner.any()]
-        spans, lagging = _spans(levels), _spans(ranks[order])
+        levels, spans = functions.levels[used], _spans(functions.levels[used])
+        # How far each function lies above the order of its edge, face or cell, which a neighbour may hold down.
+        excess = levels - self.dof_map.function_orders(cells, top)[:, used]
+        lags = self.dof_map.is_held_down[cells] & (simplices.dimension == 3 and not simplices.hubs[cells[0]])
+        following = np.flatnonzero((excess == 1).any(axis=0) | (levels == top))
 
         def some(rows: slice) -> list[RealArray]:
             matrices = metric[rows] @ flat
@@ -108,13 +107,17 @@ class HierarchicalSurplus(Form):
             matrices = matrices.reshape(-1, len(used), len(used))
             if self.damping is not None and (damped := self.damping[cells[rows]].any(axis=(1, 2))).any():
                 matrices[damped] += self._solenoidal_masses(cells[rows][damped], masses, len(used))
-            return _schur(matrices, spans) + _schur(matrices.take(order, axis=1).take(order, axis=2), lagging)
+            own = _schur(matrices, spans)
+            if not lags.any():
+                return own
+            mixed, last = np.zeros((len(matrices), len(following), len(following))), own[-1].shape[1]
+            mixed[:, -last:, -last:] = own[-1]
+            mixed[lags[rows]] = _schur_against_space(matrices[lags[rows]], excess[rows][lags[rows]], following)
+            return [*own, mixed]
 
-        parts = zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)
-        members = [used[own] for own in spans] + [used[order[own]] for own in lagging]
-        found = list(zip(members, map(np.concatenate, parts), strict=True))
-        own = found[: len(spans)]
-        return _Levels(own, [*found[len(spans) :], own[-1]] if lagging else own)
+        parts = list(map(np.concatenate, zip(*in_threads(some, chunks(len(cells), flat.shape[1])), strict=True)))
+        own = list(zip((used[span] for span in spans), parts, strict=False))
+        return _Levels(own, [(used[following], parts[-1])] if lags.any() else own)
 
 
 def _spans(levels: IntArray) -> list[slice]:
@@ -126,6 +129,14 @@ def _schur(matrices: RealArray, spans: list[slice]) -> list[RealArray]:
     """Each span's complement against all that stands before it."""
     lower = np.linalg.cholesky(matrices)
     return [lower[:, own, own] @ lower[:, own, own].swapaxes(1, 2) for own in spans]
+
+
+def _schur_against_space(matrices: RealArray, excess: IntArray, kept: IntArray) -> RealArray:
+    """The complement of each cell's functions with an `excess` of 1 against all that the space holds, on `kept`."""
+    order, cells = np.argsort(excess.clip(0, 2), axis=1, kind="stable"), np.arange(len(excess))[:, None]
+    lower = np.linalg.cholesky(matrices[cells[:, :, None], order[:, :, None], order[:, None]])
+    factor = lower[cells, np.argsort(order, axis=1)[:, kept]] * (excess[cells, order] == 1)[:, None]
+    return factor @ factor.swapaxes(1, 2)
 
 
 class _SurplusPart(Part):

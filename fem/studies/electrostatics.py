@@ -181,6 +181,7 @@ class Electrostatics:
         # The energy's error is the error's energy, so that of C_ij is at most the geometric mean of C_ii's and C_jj's.
         factors, sizes = step.grading.unseen_factors(maxwell.dof_map), _sizes(energies)
         factors = factors * np.where(in_pml(maxwell), calibration.STATIC_PML_FACTOR, 1)
+        factors *= np.where(maxwell.dof_map.simplices.hubs > 0, calibration.STATIC_EDGE_FACTOR, 1)
         norm = ErrorNorm(maxwell.space, "value", maxwell.permittivity, factors, step.backend)
         residuals = (form.on(norm.numbering) @ potentials).real
         residuals += self._escape(maxwell, norm.numbering) @ (escape.T @ potentials)

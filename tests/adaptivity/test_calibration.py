@@ -14,7 +14,7 @@ from calibrations.families import FAMILIES, IDLE, Score
 QUICK = {
     "resonators": ["box", "layered_box", "fichera", "lid_q"],
     "cross-sections": ["circular_guide", "loaded_guide", "strip_impedance", "bar_impedance"],
-    "sweeps": ["slab", "iris", "stripline", "thick_iris", "bar_line", "cavity_filter"],
+    "sweeps": ["slab", "stub", "iris", "stripline", "thick_iris", "bar_line", "cavity_filter"],
     "open models": ["ended_guide", "open_coax", "coax_pattern", "dielectric_echo"],
     "capacitances": ["coated_ball", "ball_over_ground", "cube"],
 }

@@ -27,6 +27,16 @@ def solved(device, frequencies, s, tolerance=1e-3, slack=0.0, **options):
     return sweep
 
 
+@pytest.mark.parametrize(("frequency", "length"), [(3e9, 20), (2e9, 30)])
+@pytest.mark.parametrize("reactance", [0, -265.26, -80])
+def test_the_bar_holds_on_a_few_long_cells_of_mixed_orders(frequency, length, reactance):
+    """Parallel plates that end in jX reflect (jX − η₀) / (jX + η₀)."""
+    end = [fem.Boundary(on="zmax", type="impedance", impedance=1j * reactance)] if reactance else []
+    stub = exact.model(exact.brick((5, 5, length)), boundaries=[MAGNETIC_SIDES, *end], ports=[fem.Port(on="zmin")])
+    delay = np.exp(-2j * exact.wavenumber_of(frequency) * length)
+    solved(stub, [frequency], (1j * reactance - ETA0) / (1j * reactance + ETA0) * delay)
+
+
 def ends(**keys):
     return [fem.Port(on=side, **keys) for side in ("zmin", "zmax")]
 
