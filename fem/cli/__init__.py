@@ -8,6 +8,8 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 from typing import NoReturn
 
 from fem.launch import launched_rank, launched_ranks
@@ -33,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(list(argv))
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "14")  # Idle BLAS threads would spin on the solver's cores.
     _keep_freed_memory()
+    _put_off_numpy_tools()
     gc.set_threshold(200_000)  # Imports make many objects and little garbage.
     if launched_rank() > 0:
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
@@ -58,6 +61,21 @@ def _keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_TRIM_THRESHOLD, 2**28)
             mallopt(_MMAP_THRESHOLD, 2**25 - 4096)
+
+
+def _put_off_numpy_tools() -> None:
+    """Importing scipy.sparse touches every submodule of NumPy. These take a tenth of a small run, and stay unused."""
+    sys.meta_path.insert(0, _LazyFinder())
+
+
+class _LazyFinder:
+    NAMES = ("numpy.f2py", "numpy.testing")
+
+    def find_spec(self, name: str, path: Sequence[str] | None, _target: object = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in self.NAMES else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
 
 
 def _reserve_output() -> None:

@@ -65,6 +65,12 @@ class Part:
         whole = reference_matrices(self._reference, max(self.test.level, self.trial.level), self._quantity)
         return whole.take(self.test.functions, axis=1).take(self.trial.functions, axis=2)
 
+    def with_metric(self, metric: Array) -> "Part":
+        """The same functions under another metric, in which the matrices are linear."""
+        other = type(self)(self._simplices, self._quantity, self._coefficient, self.cells, self.test, self.trial)
+        other.metric = metric
+        return other
+
     def prepare(self) -> None:
         """Fill the caches, before threads share them."""
         _ = self.metric, self.reference_matrices

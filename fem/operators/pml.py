@@ -1,15 +1,17 @@
 """How the operator changes with the depth of the PMLs. A true answer does not depend on it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fem.elements.dof_map import Block
+from fem.elements.geometry import Simplices
 from fem.meshing.pml.stretch import Stretch
 from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
+from fem.operators.parts import Part
 from fem.operators.terms import Term
-from fem.physics.weights import Scaled
-from mesh_tools.core.arrays import BoolArray, ComplexArray
+from mesh_tools.core.arrays import BoolArray, ComplexArray, IntArray
 
 STEP = 1e-3  # of the finite difference, in the logarithm of the depth
 
@@ -34,20 +36,30 @@ def pml_part(form: Form, stretch: Stretch) -> Form:
     return replace(form, dof_map=replace(form.dof_map, simplices=stretched, owns=form.dof_map.owns & moved))
 
 
-def pml_terms(maxwell: Maxwell, stretch: Stretch) -> list[Term]:
-    return [replace(term, form=pml_part(term.form, stretch)) for term in maxwell.terms]
+@dataclass(frozen=True, eq=False)
+class _DepthSlope(Form):
+    """The difference between its own cells' metrics and those of the `shallower` ones, over the step between them."""
+
+    shallower: Simplices
+
+    def _part(self, cells: IntArray, test: Block, trial: Block) -> Part:
+        part = super()._part(cells, test, trial)
+        other = type(part)(self.shallower, self.quantity, self.coefficient, cells, test, trial)
+        return part.with_metric((part.metric - other.metric) / STEP)
 
 
-def depth_slope(maxwell: Maxwell) -> list[Term]:
-    """Terms that add up to dA / d ln(depth) of the automatic PMLs; none if there are none.
+def depth_slope(maxwell: Maxwell, *, stated: bool = False) -> list[Term]:
+    """Each term's derivative against ln(depth) of the automatic PMLs, and if `stated` the user's; none without any.
 
     The PML behind an open line's port is left out: the port's own term depends on its depth too.
     """
     stretch = maxwell.domain.stretch
-    if stretch is None or stretch.reflection == 0:
+    if stretch is None or not (stated or stretch.reflection):
         return []
-    return [
-        replace(term, weight=Scaled(term.weight, sign / STEP))
-        for sign in (1, -1)
-        for term in pml_terms(maxwell, stretch.scaled(np.exp(sign * STEP / 2), ports=False))
-    ]
+    deeper, shallower = (stretch.scaled(np.exp(sign * STEP / 2), stated=stated, ports=False) for sign in (1, -1))
+
+    def slope(whole: Form) -> Form:
+        form, other = pml_part(whole, deeper), pml_part(whole, shallower).dof_map.simplices
+        return _DepthSlope(form.dof_map, form.quantity, form.coefficient, form.test, form.trial, other)
+
+    return [replace(term, form=slope(term.form)) for term in maxwell.terms]

@@ -28,12 +28,11 @@ class PowerLaw:
 
 
 @dataclass(frozen=True)
-class Scaled:
+class Negated:
     weight: Weight
-    factor: float
 
     def __call__(self, wavenumbers: complex | Array) -> Any:
-        return self.factor * self.weight(wavenumbers)
+        return -self.weight(wavenumbers)
 
     def slope(self, wavenumbers: complex | Array) -> Any:
-        return self.factor * self.weight.slope(wavenumbers)
+        return -self.weight.slope(wavenumbers)

@@ -20,7 +20,7 @@ from fem.operators.form import Form
 from fem.operators.loads import load
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import matrix
-from fem.physics.weights import PowerLaw, Scaled, Weight
+from fem.physics.weights import Negated, PowerLaw, Weight
 from mesh_tools.core.arrays import Array, IntArray, RealArray
 from mesh_tools.core.errors import InputError
 from mesh_tools.core.geometry import area_vectors
@@ -132,7 +132,7 @@ class CrossSection:
             if (on_wall := (scales[edges] > 0) & ~self.space.fixed[edges]).any():
                 rim = self.dof_map.facets(*np.divmod(first[on_wall], 3))
                 tensors = scales[edges[on_wall], None, None] * np.eye(3)
-                found.append(filling(Scaled(lossy.admittance, -1), tensors, rim))
+                found.append(filling(Negated(lossy.admittance), tensors, rim))
         return found
 
     def wall_stiffness(self, wavenumbers: RealArray) -> RealArray:

@@ -16,7 +16,7 @@ from fem.constants import C0
 from fem.formatting import format_frequency
 from fem.meshing.domain import Domain
 from fem.operators.maxwell import Maxwell
-from fem.operators.pml import STEP, pml_terms
+from fem.operators.pml import depth_slope, pml_part
 from fem.operators.terms import is_pencil, place_of, slopes_at, weights_at
 from fem.solvers.backend import ROUGH, Backend, Inverse, each_class
 from fem.solvers.eigenpairs import Eigenpairs
@@ -39,14 +39,13 @@ def is_open(domain: Domain) -> bool:
 
 
 class _Search:
-    """`projected` holds each term on the basis, then each one's part in the PMLs, then that in deeper PMLs."""
+    """`projected` holds each term on the basis, then each one's slope against the PMLs' depth, then their mass."""
 
     def __init__(self, maxwell: Maxwell, backend: Backend, near: float) -> None:
         self.maxwell, self.backend, self.near, self.terms = maxwell, backend, near, maxwell.terms
-        self.forms = [term.form for term in self.terms]
-        if stretch := maxwell.domain.stretch:
-            deeper = stretch.scaled(1 + STEP, stated=True)
-            self.forms += [term.form for each in (stretch, deeper) for term in pml_terms(maxwell, each)]
+        self.forms = [term.form for term in (*self.terms, *depth_slope(maxwell, stated=True))]
+        if (stretch := maxwell.domain.stretch) and not stretch.chamfered:  # a chamfered PML ends no guide
+            self.forms.append(pml_part(maxwell.mass, stretch))
         self.basis = np.zeros((maxwell.space.size, 0), complex)
         self.projected = np.zeros((len(self.forms), 0, 0), complex)
         self.inverse: Inverse
@@ -85,36 +84,36 @@ class _Search:
         inverses, vectors = np.linalg.eig(np.vstack([top, np.eye(size, 2 * size)]))
         return self.shift * (1 + 1 / (inverses + 1e-100)), vectors[:size]
 
-    def energies(self, vectors: ComplexArray) -> ComplexArray:
-        """(1 or 3, terms, modes)."""
-        return (vectors * (self.projected @ vectors)).sum(axis=1).reshape(-1, len(self.terms), vectors.shape[1])
+    def energies(self, vectors: ComplexArray) -> list[ComplexArray]:
+        """(forms, modes) of the terms, of their slopes, and of the mass in the PMLs; the last two may be empty."""
+        return np.split((vectors * (self.projected @ vectors)).sum(axis=1), [len(self.terms), 2 * len(self.terms)])
 
     def slopes(self, wavenumbers: ComplexArray, energies: ComplexArray) -> ComplexArray:
         """xᵀ k A′(k) x."""
-        return (slopes_at(self.terms, wavenumbers) * energies[0]).sum(axis=0)
+        return (slopes_at(self.terms, wavenumbers) * energies).sum(axis=0)
 
     def is_resonance(self, wavenumbers: ComplexArray, vectors: ComplexArray) -> BoolArray:
         damping, ratio = wavenumbers.imag / abs(wavenumbers), wavenumbers.real / self.near
         sharp = (2 * LEAST_Q * abs(wavenumbers.imag) < wavenumbers.real) & (ratio > 1 / REACH) & (ratio < REACH)
         sharp &= damping > -CREDIBLE / 5  # a passive model has no growing modes
-        energies = self.energies(vectors)
-        if len(energies) == 1:
+        energies, depth_slopes, in_pml = self.energies(vectors)
+        if not len(depth_slopes):
             return sharp
-        moved = (weights_at(self.terms, wavenumbers) * (energies[2] - energies[1])).sum(axis=0) / STEP
+        moved = (weights_at(self.terms, wavenumbers) * depth_slopes).sum(axis=0)
         sensitivity = abs(moved / self.slopes(wavenumbers, energies))
         # A guide's PML has sharp modes above each cutoff, which move by no more than their damping.
-        whole, in_pml, _ = abs(energies[:, place_of(self.terms, "mass")])
-        lives_there = (in_pml > 0.5 * whole) & (sensitivity > 0.3 * abs(damping))
+        lives_there = abs(in_pml).sum(axis=0) > 0.5 * abs(energies[place_of(self.terms, "mass")])
+        lives_there &= sensitivity > 0.3 * abs(damping)
         return sharp & (sensitivity < MOST_SENSITIVITY) & ~lives_there
 
     def corrected(
         self, wavenumbers: ComplexArray, vectors: ComplexArray
     ) -> tuple[ComplexArray, ComplexArray, RealArray]:
         """The roots of xᵀ A(k) x, the preconditioned residuals, and the relative error in k that each predicts."""
-        energies, fields = self.energies(vectors), self.basis @ vectors
+        energies, fields = self.energies(vectors)[0], self.basis @ vectors
         for _ in range(2):
             slopes = self.slopes(wavenumbers, energies)
-            wavenumbers = wavenumbers * (1 - (weights_at(self.terms, wavenumbers) * energies[0]).sum(axis=0) / slopes)
+            wavenumbers = wavenumbers * (1 - (weights_at(self.terms, wavenumbers) * energies).sum(axis=0) / slopes)
         rows = weights_at(self.terms, wavenumbers)
         residuals = sum((row * (term.form @ fields) for term, row in zip(self.terms, rows, strict=True)), np.zeros(1))
         corrections = self.inverse.solve(residuals)
