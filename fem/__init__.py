@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Mode, Scattering, Sweep
     from fem.results.comparison import compare
-    from fem.results.storage import load_result
+    from fem.results.json_reading import load_result
     from fem.studies.capacitance import capacitance
     from fem.studies.eigenmodes import eigenmodes
     from fem.studies.farfield import farfield
@@ -44,7 +44,8 @@ _EXPORTS = {
     "fem.results.comparison": ("compare",),
     "fem.studies": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
     "fem.results": ("Capacitance", "Eigenmodes", "Farfield", "LineModes", "Mode", "Scattering", "Sweep"),
-    "fem.results.storage": ("load_result",),
+    "fem.results.json_reading": ("load_result",),
+    "fem.results.notebook": ("model_html",),  # `Model._repr_html_` asks for it by name.
     "mesh_tools.core.errors": ("InputError",),
 }
 

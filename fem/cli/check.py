@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from fem.formatting import format_bytes
-from fem.model import Case
+from fem.meshing.domain import Domain
+from fem.model import Case, Model
 from fem.parallel import communicator
 from fem.results.description import describe
-from fem.results.storage import FORMAT
-from fem.results.tables import Table
+from fem.results.json_layout import FORMAT
+from fem.results.tables import TextTable
 from fem.solvers.memory import available_memory
 from fem.studies import forecast, starting_domain
+from mesh_tools.core.atomic import write_bytes
 
 _logger = logging.getLogger("tetwave")
 
@@ -25,13 +27,8 @@ def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
     first = forecast(case)
     picture = None if arguments.no_report else folder / "check.png"
 
-    def draw() -> None:
-        from fem.results.plots import canvas, geometry
-
-        canvas.present(geometry.picture(domain, case.model.units, case.model.scale), picture)
-
     if picture is not None:
-        communicator().on_first(draw)
+        communicator().on_first(lambda: _draw(case.model, domain, picture))
     free = available_memory()
     if first.memory_bytes > free:
         _logger.warning("The first pass needs more memory than the %s that is free here.", format_bytes(free))
@@ -53,6 +50,16 @@ def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
     ]
     notes = [f"Later passes grow until they reach the tolerance of {case.accuracy.tolerance:g}."] * case.accuracy.adapt
     notes.append(f"{case.path} is valid." + (f" It is drawn in {picture}." if picture else ""))
-    forecast_table = Table("First pass", ["Quantity", "Value"], rows, notes, words=True)
+    forecast_table = TextTable("First pass", ["Quantity", "Value"], rows, notes, words=True)
     print("\n\n".join(table.text() for table in (*describe(case.model), forecast_table)))
     return 0
+
+
+def _draw(model: Model, domain: Domain, path: Path) -> None:
+    from fem.results.charts.geometry import geometry_chart
+    from fem.results.render.png import to_png
+    from fem.results.space.model_shapes import model_shapes
+    from fem.results.space.viewpoint import viewpoint_for
+
+    view = viewpoint_for(domain, (model.units, model.scale))
+    write_bytes(path, to_png(geometry_chart(model_shapes(domain, view.metres), view)))

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,9 +16,8 @@ from fem.cli.options import add_case, load_case
 if TYPE_CHECKING:
     from fem.meshing import Domain
     from fem.model import Case
-    from fem.results import Result
-    from fem.results.outputs import Subject
-    from fem.results.workers import Workers
+    from fem.results.result import Result
+    from fem.results.subject import Subject
 
 UNFINISHED = "unfinished.json"  # The best pass so far, in case the system ends a run that is short of memory.
 _logger = logging.getLogger("tetwave")
@@ -35,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from fem.parallel import communicator
     from fem.results.folder import check_folder
-    from fem.results.images import prepare_to_draw
-    from fem.results.outputs import Subject
-    from fem.results.workers import started_workers
+    from fem.results.subject import Subject
 
     ranks = communicator()
     case = load_case(arguments)
@@ -49,10 +46,10 @@ def execute(arguments: argparse.Namespace) -> int:
 
         return check(case, arguments, folder)
 
-    with nullcontext() if arguments.no_report else started_workers(prepare_to_draw) as workers, _ending_on_sigterm():
+    with _ending_on_sigterm():
         results, signalled = _solve(case, folder, quiet=arguments.json)
         subject = Subject(case.name, arguments.overrides, case.model, _domain_to_draw(results))
-        ranks.on_first(lambda: _deliver(folder, subject, results, arguments, bool(signalled), workers))
+        ranks.on_first(lambda: _deliver(folder, subject, results, arguments, bool(signalled)))
     missed = any(result.converged is not None and not result.converged for result in results)
     return signalled or (NOT_CONVERGED if missed else 0)
 
@@ -75,7 +72,7 @@ def _ending_on_sigterm() -> Iterator[None]:
 def _solve(case: "Case", folder: Path, *, quiet: bool) -> tuple[list["Result"], int]:
     """The results, and the exit status if a signal cut them short."""
     from fem.parallel import communicator
-    from fem.results.storage import to_json
+    from fem.results.json_writing import to_json
     from fem.stopping import Terminated
     from fem.studies import run_studies
     from mesh_tools.core.atomic import write_text
@@ -109,19 +106,14 @@ def _domain_to_draw(results: list["Result"]) -> "Domain | None":
 
 
 def _deliver(
-    folder: Path,
-    subject: "Subject",
-    results: list["Result"],
-    arguments: argparse.Namespace,
-    cut: bool,
-    workers: "Workers | None",
+    folder: Path, subject: "Subject", results: list["Result"], arguments: argparse.Namespace, cut: bool
 ) -> None:
+    from fem.results.json_writing import to_json
     from fem.results.outputs import write_outputs
-    from fem.results.storage import to_json
 
     document = to_json(results, complete=not cut)
     try:
-        write_outputs(folder, subject, results, document, report=not arguments.no_report, workers=workers)
+        write_outputs(folder, subject, results, document, report=not arguments.no_report)
         (folder / UNFINISHED).unlink(missing_ok=True)
     finally:  # If the disk is full, the numbers still reach the screen.
         print(document if arguments.json else "\n\n".join(map(repr, results)) + "\n", end="", flush=True)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from fem.model import limits
@@ -76,6 +77,10 @@ class Model(Table):
             return material if isinstance(material, Material) else find_material(material, self.materials)
         except Unfit as error:
             raise InputError(f"{shown(material)} {error}") from None
+
+    def _repr_html_(self) -> str:
+        """For a notebook. Drawing needs the layers above this one, so the package supplies it by name."""
+        return resolve_name("fem:model_html")(self)
 
     def _fill(self, table: Mapping[str, Any]) -> None:
         with within(replace(current_scope(), units=stated_units(table))):

@@ -1,5 +1,9 @@
 """What the studies return, and the files, tables and pictures made of it."""
 
+from fem.studies.run import Field, Pass, Run, SolverReport
+
+# isort: split
+# The studies import the result types, so their package must start loading first.
 from fem.results.capacitance import Capacitance
 from fem.results.eigenmodes import Eigenmodes, Mode
 from fem.results.farfield import Farfield
@@ -7,7 +11,6 @@ from fem.results.line import LineModes
 from fem.results.result import Result
 from fem.results.scattering import Scattering
 from fem.results.sweep import Sweep
-from fem.studies.run import Field, Pass, Run, SolverReport
 
 __all__ = [
     "Capacitance",

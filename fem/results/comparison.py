@@ -15,8 +15,8 @@ from fem.results.correlation import Likeness, likeness
 from fem.results.curves import Columns, Curve, parse_columns
 from fem.results.headings import Entry
 from fem.results.pairing import Pair, pair_columns, pair_with_network, typed_entry, with_one_abscissa
-from fem.results.result import FilePath
-from fem.results.tables import Table, entry_name
+from fem.results.paths import FilePath
+from fem.results.tables import TextTable, entry_name
 from fem.results.touchstone_reading import parse_network
 from mesh_tools.core.arrays import Array, RealArray
 from mesh_tools.core.errors import InputError
@@ -50,9 +50,11 @@ class Comparison(Likeness):
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """The curves over each other, and their difference."""
-        from fem.results.plots import canvas, overlay
+        from fem.results.charts.overlay import overlay_chart
+        from fem.results.render.figure import present
 
-        return canvas.present(overlay.picture(self), path)
+        first, second = (resample(trace, self.x) for trace in self.traces)
+        return present(overlay_chart(self, abs(first - second)), path)
 
     def __repr__(self) -> str:
         def row(name: str, found: Likeness) -> list[str]:
@@ -68,7 +70,7 @@ class Comparison(Likeness):
         ends = [format_frequency(end) if self.x_label == "Hz" else f"{end:g}" for end in self.x[[0, -1]]]
         note = f"On {len(self.x):,} points from {ends[0]} to {ends[1]}. Equal curves give 0, 1, 0, 0."
         title = " against ".join(trace.name for trace in self.traces)
-        return Table(title, ["Curve", "max_difference", "r_max", "s_rms", "d_rms"], rows, [note]).text()
+        return TextTable(title, ["Curve", "max_difference", "r_max", "s_rms", "d_rms"], rows, [note]).text()
 
 
 def compare(first: FilePath, second: FilePath, *, entry: str | None = None, column: str | None = None) -> Comparison:

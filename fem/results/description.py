@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fem.model import Boundary, Material, Model, Port
-from fem.results.tables import Table
+from fem.results.tables import TextTable
 
 _MOST_ROWS = 40
 
 
-def describe(model: Model) -> list[Table]:
+def describe(model: Model) -> list[TextTable]:
     """The shapes or regions, the ports and the boundaries; only those tables that have rows."""
     shapes = [
         [shape.name or "-", type(shape).__name__.lower(), _material(model, shape.material)]
@@ -27,9 +27,9 @@ def describe(model: Model) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> TextTable:
     more = [f"{len(rows) - _MOST_ROWS:,} more are not shown."] * (len(rows) > _MOST_ROWS)
-    return Table(title, header, rows[:_MOST_ROWS], more, words=True)
+    return TextTable(title, header, rows[:_MOST_ROWS], more, words=True)
 
 
 def _has_role(model: Model, name: str) -> bool:

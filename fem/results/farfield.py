@@ -6,7 +6,8 @@ import numpy as np
 
 from fem.constants import ETA0
 from fem.formatting import decibels
-from fem.results.result import FilePath, Result
+from fem.results.paths import FilePath
+from fem.results.result import Result
 from fem.studies.run import Field
 from mesh_tools.core.arrays import Array, ComplexArray, RealArray
 

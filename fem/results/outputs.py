@@ -3,40 +3,19 @@
 import logging
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from fem.results import Farfield, Result, Scattering, Sweep
+from fem.results.farfield import Farfield
 from fem.results.folder import replacing_results
-
-if TYPE_CHECKING:
-    from fem.meshing import Domain
-    from fem.model import Model
-    from fem.results.workers import Workers
+from fem.results.result import Result
+from fem.results.scattering import Scattering
+from fem.results.subject import Subject
+from fem.results.sweep import Sweep
 
 _logger = logging.getLogger("tetwave")
 
 
-@dataclass(frozen=True)
-class Subject:
-    """What a report is about: the case's name, the overridden keys, and the model, meshed if that could be done."""
-
-    name: str
-    overrides: Sequence[str]
-    model: "Model"
-    domain: "Domain | None"
-
-
-def write_outputs(
-    folder: Path,
-    subject: Subject,
-    results: Sequence[Result],
-    document: str,
-    *,
-    report: bool,
-    workers: "Workers | None" = None,
-) -> None:
+def write_outputs(folder: Path, subject: Subject, results: Sequence[Result], document: str, *, report: bool) -> None:
     """Writes result.json (`document`), Touchstone and CSV files and, with `report`, the plots, fields and report."""
     with replacing_results(folder) as draft:
         (draft / "result.json").write_text(document, encoding="utf-8")
@@ -46,10 +25,10 @@ def write_outputs(
             elif isinstance(result, Farfield | Scattering):
                 result.write_csv(draft / f"{result.key}.csv")
         if report:
-            _add_report(draft, subject, results, workers)
+            _add_report(draft, subject, results)
 
 
-def _add_report(draft: Path, subject: Subject, results: Sequence[Result], workers: "Workers | None") -> None:
+def _add_report(draft: Path, subject: Subject, results: Sequence[Result]) -> None:
     """Neither Ctrl-C nor a picture that cannot be drawn may cost the numbers of a long run."""
     _logger.info("Writing the plots, the fields and the report")
     try:
@@ -57,7 +36,7 @@ def _add_report(draft: Path, subject: Subject, results: Sequence[Result], worker
         from fem.threads import blas
 
         with blas().limit(limits=1):  # The products here are too small to share out.
-            write_report(draft, subject, results, workers)
+            write_report(draft, subject, results)
     except OSError:
         raise
     except (Exception, KeyboardInterrupt) as error:

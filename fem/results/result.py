@@ -1,16 +1,15 @@
 """What the results of all studies share."""
 
-import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, ClassVar
 
+from fem.results.paths import FilePath
 from fem.studies.run import Field, Run
 from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FilePath: TypeAlias = str | os.PathLike[str]
 NO_FIELDS = "This result holds no fields: result.json does not store them. Run the study again, or open fields.vtu."
 
 
@@ -38,25 +37,27 @@ class Result:
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """The main picture, saved to `path` if there is one, and otherwise left open for `pyplot.show()`."""
-        from fem.results.plots import canvas, studies
+        from fem.results.charts.studies import study_charts
+        from fem.results.render.figure import present
 
-        return canvas.present(studies.pictures(self)[0], path)
+        return present(study_charts(self)[0], path)
 
     def plot_convergence(self, path: FilePath | None = None) -> "Figure":
         """The error bar of each pass against its unknowns, and the causes of the last one."""
-        from fem.results.plots import canvas, convergence
+        from fem.results.charts.convergence import convergence_chart
+        from fem.results.render.figure import present
 
-        return canvas.present(convergence.picture(self), path)
+        return present(convergence_chart(self.key, self.run), path)
 
     def write_json(self, path: FilePath) -> None:
         """Writes what `fem.load_result` reads: everything but the mesh and the fields."""
-        from fem.results.storage import to_json
+        from fem.results.json_writing import to_json
         from mesh_tools.core.atomic import write_text
 
         write_text(path, to_json([self]))
 
     def write_vtu(self, path: FilePath) -> None:
-        """Writes E and H for ParaView: of the first modes, or of a sweep's first ports at mid-band."""
+        """Writes E and H for ParaView: of the first modes, or of a sweep's first ports where port 1 is best matched."""
         from fem.results.sampling import sample_fields
         from fem.results.vtu import write_vtu
 
@@ -75,6 +76,6 @@ class Result:
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from fem.results.tables import as_html
+        from fem.results.notebook import result_html
 
-        return as_html(self)
+        return result_html(self)

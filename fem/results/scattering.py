@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from fem.results.result import FilePath, Result
+from fem.results.paths import FilePath
+from fem.results.result import Result
 from fem.studies.run import Field
 from mesh_tools.core.arrays import ComplexArray, RealArray
 

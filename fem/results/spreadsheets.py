@@ -1,17 +1,25 @@
 """Patterns as CSV files. They hold numbers and fixed words only, so a spreadsheet finds nothing to evaluate."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from fem.formatting import decibels
-from fem.results import Farfield, Scattering
-from fem.results.result import FilePath
+from fem.results.paths import FilePath
 from mesh_tools.core.arrays import Array
 from mesh_tools.core.atomic import write_text
+
+if TYPE_CHECKING:
+    from fem.results.farfield import Farfield
+    from fem.results.scattering import Scattering
 
 
 def write_csv(path: FilePath, result: Farfield | Scattering) -> None:
     """One row for each direction. A value that is not finite, such as the gain in a null, is left empty."""
-    columns = _pattern(result) if isinstance(result, Farfield) else _echo(result)
+    columns = _COLUMNS[result.key](result)
     arrays = [column.ravel() for column in columns.values()]
     row = ",".join("%s" if array.dtype.kind == "U" else "%.8g" for array in arrays) + "\n"
     rows = "".join([row % cells for cells in zip(*(array.tolist() for array in arrays), strict=True)])
@@ -44,3 +52,6 @@ def _echo(result: Scattering) -> dict[str, Array]:
         "rcs_dBsm": decibels(result.rcs),
         "phi_deg": np.full(len(result.theta), result.phi),
     }
+
+
+_COLUMNS: dict[str, Callable[[Any], dict[str, Array]]] = {"farfield": _pattern, "scattering": _echo}

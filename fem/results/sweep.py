@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fem.formatting import decibels, format_frequency
-from fem.results.result import FilePath, Result
+from fem.results.paths import FilePath
+from fem.results.result import Result
 from fem.studies.run import Field
 from mesh_tools.core.arrays import ComplexArray, RealArray
 
@@ -76,14 +77,16 @@ class Sweep(Result):
 
     def plot_smith(self, path: FilePath | None = None) -> "Figure":
         """Each port's reflection on a Smith chart."""
-        from fem.results.plots import canvas, network
+        from fem.results.charts.network import smith_chart
+        from fem.results.render.figure import present
 
-        return canvas.present(network.smith_picture(self), path)
+        return present(smith_chart(self), path)
 
     def named_fields(self, limit: int) -> list[tuple[str, Field]]:
         if self.field is None:
             return []
-        frequency = float(np.sort(self.frequency)[len(self.frequency) // 2])
+        # Where port 1 is best matched, a filter passes and an antenna radiates; elsewhere little gets in.
+        frequency = float(self.frequency[abs(self.s[:, 0, 0]).argmin()])
         rows = range(1, min(limit, self.s.shape[1]) + 1)
         return [(f"port {row} at {format_frequency(frequency)}", self.field(frequency, row)) for row in rows]
 

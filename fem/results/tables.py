@@ -1,22 +1,33 @@
 """Results as tables, for the terminal, the notebook and the report."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import singledispatch
 from html import escape
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fem.formatting import capacitance_unit, decibels, format_frequency, frequency_unit, printable
-from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Result, Run, Scattering, Sweep
 from mesh_tools.core.arrays import IntArray
+
+if TYPE_CHECKING:
+    from fem.results.capacitance import Capacitance
+    from fem.results.eigenmodes import Eigenmodes
+    from fem.results.farfield import Farfield
+    from fem.results.line import LineModes
+    from fem.results.result import Result
+    from fem.results.scattering import Scattering
+    from fem.results.sweep import Sweep
+    from fem.studies.run import Run
 
 MOST_ROWS = 31
 _MOST_ENTRIES = 4
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Text only; the first column names the row. Numbers align right, and `words` left."""
 
     title: str
@@ -44,17 +55,13 @@ class Table:
         body = "".join(row(cells, "td") for cells in self.rows)
         notes = "".join(f'<p class="note">{escape(note)}</p>' for note in self.notes)
         head = f"<caption>{escape(self.title)}</caption><thead>{row(self.header, 'th')}</thead>"
-        return f"<table>{head}<tbody>{body}</tbody></table>{notes}"
+        style = "words" if self.words else "numbers"
+        return f'<div class="{style}"><table>{head}<tbody>{body}</tbody></table>{notes}</div>\n'
 
 
 def as_text(result: Result) -> str:
     """The table, and a line on the run."""
     return f"{tabulate(result).text()}\n{summary(result.run)}"
-
-
-def as_html(result: Result) -> str:
-    """The same, for a notebook."""
-    return f"<div>{tabulate(result).html()}<p>{escape(summary(result.run))}</p></div>"
 
 
 def verdict(run: Run) -> str:
@@ -101,14 +108,12 @@ def _spread(count: int, most: int = MOST_ROWS) -> tuple[IntArray, list[str]]:
     return rows, [f"{len(rows)} of {count:,} points are shown."]
 
 
-@singledispatch
-def tabulate(result: Result) -> Table:
+def tabulate(result: Result) -> TextTable:
     """A result's main numbers."""
-    raise TypeError(f"{type(result).__name__} has no table")
+    return _TABLES[result.key](result)
 
 
-@tabulate.register
-def _eigenmodes(result: Eigenmodes) -> Table:
+def _eigenmodes(result: Eigenmodes) -> TextTable:
     unit, size = frequency_unit(result.frequency)
     rows = [
         [str(number), f"{mode.frequency / size:#.8g}", format_error(mode.error), _quality(mode.q)]
@@ -118,15 +123,14 @@ def _eigenmodes(result: Eigenmodes) -> Table:
     if result.q_error is not None and np.isfinite(result.q).any():
         heads.append("Q's relative error")
         rows = [[*row, format_error(error)] for row, error in zip(rows, result.q_error, strict=True)]
-    return Table("Eigenmodes", heads, rows)
+    return TextTable("Eigenmodes", heads, rows)
 
 
 def _quality(q: float) -> str:
     return "lossless" if np.isinf(q) else _number(q, ".6g")
 
 
-@tabulate.register
-def _line(result: LineModes) -> Table:
+def _line(result: LineModes) -> TextTable:
     unit, size = frequency_unit(result.frequency)
     shown, notes = _spread(len(result.frequency))
     permittivity = result.effective_permittivity
@@ -154,7 +158,7 @@ def _line(result: LineModes) -> Table:
         "Z (Ω)",
         "Error of Z",
     ]
-    return Table("Line modes", header, rows, notes)
+    return TextTable("Line modes", header, rows, notes)
 
 
 def _impedance(value: complex) -> str:
@@ -163,8 +167,7 @@ def _impedance(value: complex) -> str:
     return f"{value.real:.6g}" + (f"{value.imag:+.3g}j" if abs(value.imag) > 1e-6 * abs(value) else "")
 
 
-@tabulate.register
-def _sweep(result: Sweep) -> Table:
+def _sweep(result: Sweep) -> TextTable:
     unit, size = frequency_unit(result.frequency)
     count = result.s.shape[1]
     shown, notes = _spread(len(result.frequency))
@@ -182,7 +185,7 @@ def _sweep(result: Sweep) -> Table:
     if count > 2:
         notes.append(f"{len(entries)} of {count**2} entries are shown.")
     notes.append("Ports: " + "; ".join(_port(result, row) for row in range(count)) + ".")
-    return Table("S-parameters", [f"Frequency ({unit})", *header, "Error in S"], rows, notes)
+    return TextTable("S-parameters", [f"Frequency ({unit})", *header, "Error in S"], rows, notes)
 
 
 def _port(result: Sweep, row: int) -> str:
@@ -196,8 +199,7 @@ def _port(result: Sweep, row: int) -> str:
     return f"{number} ({reference})" if name == number else f"{number} = {name} ({reference})"
 
 
-@tabulate.register
-def _farfield(result: Farfield) -> Table:
+def _farfield(result: Farfield) -> TextTable:
     pattern = result.directivity_pattern
     peak = np.unravel_index(np.argmax(pattern), pattern.shape)
     polarisation = result.polarisation
@@ -212,13 +214,12 @@ def _farfield(result: Farfield) -> Table:
         ["Polarisation there", ellipse],
         ["Relative error", format_error(result.error)],
     ]
-    return Table(
+    return TextTable(
         f"Far field of port {result.port} at {format_frequency(result.frequency)}", ["Quantity", "Value"], rows
     )
 
 
-@tabulate.register
-def _scattering(result: Scattering) -> Table:
+def _scattering(result: Scattering) -> TextTable:
     shown, notes = _spread(len(result.theta))
     rows = [[f"{result.theta[k]:g}", f"{result.rcs[k]:.5e}", f"{decibels(result.rcs[k]):.2f}"] for k in shown]
     notes += [
@@ -228,14 +229,32 @@ def _scattering(result: Scattering) -> Table:
     if result.error is not None:
         notes.append(f"Error of √RCS, relative to its peak: {format_error(result.error)}.")
     title = f"Radar cross-section at {format_frequency(result.frequency)}, φ = {result.phi:g}°"
-    return Table(title, ["θ (°)", "RCS (m²)", "RCS (dBsm)"], rows, notes)
+    return TextTable(title, ["θ (°)", "RCS (m²)", "RCS (dBsm)"], rows, notes)
 
 
-@tabulate.register
-def _capacitance(result: Capacitance) -> Table:
+def _capacitance(result: Capacitance) -> TextTable:
     unit, size = capacitance_unit(result.matrix)
     names = [str(name) for name in result.conductors]
     rows = [[name, *(f"{value / size:.6g}" for value in row)] for name, row in zip(names, result.matrix, strict=True)]
     notes = [] if result.error is None else [f"Relative error: {format_error(result.error)}."]
     notes += [f"Floating, with no charge: {', '.join(result.floating)}."] * bool(result.floating)
-    return Table(f"Maxwell's capacitance matrix ({unit})", ["Conductor", *names], rows, notes)
+    return TextTable(f"Maxwell's capacitance matrix ({unit})", ["Conductor", *names], rows, notes)
+
+
+def passes_table(run: Run) -> TextTable:
+    """The way to the tolerance."""
+    rows = [
+        [str(number), f"{step.tetrahedra:,}", f"{step.unknowns:,}", format_error(step.error), f"{step.seconds:.2f}"]
+        for number, step in enumerate(run.passes, 1)
+    ]
+    return TextTable("Passes", ["Pass", "Tetrahedra", "Unknowns", "Error", "Seconds"], rows)
+
+
+_TABLES: dict[str, Callable[[Any], TextTable]] = {
+    "eigenmodes": _eigenmodes,
+    "line": _line,
+    "sweep": _sweep,
+    "farfield": _farfield,
+    "scattering": _scattering,
+    "capacitance": _capacitance,
+}

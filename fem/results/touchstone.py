@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fem import __version__
 from fem.formatting import printable
-from fem.results.result import FilePath
-from fem.results.sweep import Sweep
+from fem.results.paths import FilePath
+from fem.version import __version__
 from mesh_tools.core.atomic import write_bytes
 from mesh_tools.core.errors import InputError
 
 if TYPE_CHECKING:
     from skrf import Network
 
+    from fem.results.sweep import Sweep
 
-def to_network(sweep: Sweep) -> "Network":
+
+def to_network(sweep: "Sweep") -> "Network":
     """With ascending frequencies, each once, as scikit-rf and the Touchstone format both require."""
     import skrf
 
@@ -30,12 +31,12 @@ def to_network(sweep: Sweep) -> "Network":
     return network
 
 
-def extension(sweep: Sweep) -> str:
+def extension(sweep: "Sweep") -> str:
     """As in ".s2p"."""
     return f".s{sweep.s.shape[1]}p"
 
 
-def write_touchstone(path: FilePath, sweep: Sweep) -> None:
+def write_touchstone(path: FilePath, sweep: "Sweep") -> None:
     """Version 1 for one real reference, version 2 for one per port, and else a comment at each frequency."""
     target = Path(path)
     if not re.fullmatch(r"\.s\d+p", target.suffix, re.IGNORECASE):
@@ -65,7 +66,7 @@ def _plain(name: str) -> str:
     return printable(name).encode("ascii", "backslashreplace").decode().replace("uses the", "uses_the")
 
 
-def _comments(sweep: Sweep, constant: bool) -> list[str]:
+def _comments(sweep: "Sweep", constant: bool) -> list[str]:
     lines = [f"Tetwave {__version__}; time dependence exp(+jwt)"]
     if sweep.error is not None:
         shortfall = "" if sweep.converged else f", which misses the tolerance of {sweep.run.tolerance:g}"

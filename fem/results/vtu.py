@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from fem.results.result import FilePath
+from fem.results.paths import FilePath
 from fem.results.sampling import Samples
 from mesh_tools.core.arrays import Array
 from mesh_tools.core.atomic import write_bytes

@@ -1,0 +1,1 @@
+"""What each picture shows, in terms that no drawing library owns."""

@@ -1,0 +1,1 @@
+"""The shapes that pictures are made of: surfaces, cuts and currents."""
