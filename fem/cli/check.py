@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fem.api.cases import forecast, starting_domain
 from fem.formatting import format_bytes
 from fem.meshing.domain import Domain
 from fem.model import Case, Model
@@ -15,7 +16,6 @@ from fem.results.description import describe
 from fem.results.json_layout import FORMAT
 from fem.results.tables import TextTable
 from fem.solvers.memory import available_memory
-from fem.studies import forecast, starting_domain
 from mesh_tools.core.atomic import write_bytes
 
 _logger = logging.getLogger("tetwave")

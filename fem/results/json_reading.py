@@ -16,7 +16,8 @@ from fem.results.paths import FilePath
 from fem.results.result import Result
 from fem.results.scattering import Scattering
 from fem.results.sweep import Sweep
-from fem.studies.run import Pass, Run, SolverReport
+from fem.solvers.backend import SolverReport
+from fem.studies.run import Pass, Run
 from mesh_tools.core.errors import InputError
 
 _KINDS = (Eigenmodes, LineModes, Sweep, Farfield, Scattering, Capacitance)

@@ -36,7 +36,7 @@ def send_library_again() -> None:
 
 def model_html(model: Model) -> str:
     """The 3-D view, if the model can be meshed, and its tables."""
-    from fem.meshing import build_domain
+    from fem.meshing.building import build_domain
 
     tables = [table.html() for table in describe(model)]
     try:

@@ -44,7 +44,7 @@ def _great_circle(result: Farfield, values: RealArray, phi: float) -> tuple[Real
 def _polar_panel(
     title: str, symbol: str, angles: RealArray, gains: RealArray, top: float, error: float | None
 ) -> Panel:
-    """Gains [total and its two parts, angle] in dBi. θ runs clockwise from the top, and φ anticlockwise from the right."""
+    """Gains [total or part, angle] in dBi. θ runs clockwise from the top, and φ anticlockwise from the right."""
 
     def place(degrees: RealArray | float, level: RealArray | float) -> ComplexArray:
         radius = np.maximum(1 + (np.asarray(level) - top) / _RANGE, 0)

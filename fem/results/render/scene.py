@@ -32,7 +32,7 @@ _UNLIT = {"ambient": 1.0, "diffuse": 0.0, "specular": 0.0, "fresnel": 0.0}  # A 
 
 @dataclass(frozen=True, eq=False)
 class SceneLayer:
-    """Traces that are shown or hidden together. Layers with different `paint` colour the same metal, so only one shows."""
+    """Traces that are shown or hidden together. Layers of different `paint` lie on the same metal, and take turns."""
 
     label: str
     colour: str

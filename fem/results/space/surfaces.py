@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from fem.meshing.domain import Domain, Medium
-from fem.operators.walls import is_metal
+from fem.meshing.domain import Domain
+from fem.physics.medium import Medium
 from mesh_tools.core.arrays import BoolArray, IntArray, RealArray
 from mesh_tools.core.geometry import area_vectors, lengths
 from mesh_tools.core.marking import triangle_cells
@@ -49,7 +49,7 @@ def unfolded(domain: Domain) -> Domain:
 
 def metal_tags(domain: Domain) -> list[int]:
     """The triangle tags of the walls that carry a current."""
-    return [tag for tag, wall in domain.walls.items() if is_metal(wall)]
+    return [tag for tag, wall in domain.walls.items() if wall.is_metal]
 
 
 def outside_pml(mesh: Mesh, pml_tags: Sequence[int]) -> BoolArray:
