@@ -8,8 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from fem.results.plots import canvas, cuts
+from fem.results.illustration import field_pictures
+from fem.results.render.png import to_png
 from fem.results.sampling import sample_fields
+from fem.results.space.viewpoint import Viewpoint
 from fem.results.vtu import write_vtu
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -18,14 +20,14 @@ from result_samples import box_mesh, box_modes
 
 def measure(cells: int) -> str:
     mesh = box_mesh(round((cells / 6) ** (1 / 3)))
-    samples = sample_fields(box_modes(mesh, count=8, order=3))
+    samples = sample_fields(modes := box_modes(mesh, count=8, order=3))
     assert samples is not None
     with tempfile.TemporaryDirectory() as folder:
         started = time.process_time()
         write_vtu(Path(folder, "fields.vtu"), samples)
         written = time.process_time()
-        for picture in cuts.pictures("modes", samples, "mm", 1e-3):
-            canvas.render(picture)
+        for chart in field_pictures(modes, samples, Viewpoint("mm", 1e-3)).cuts:
+            to_png(chart)
         drawn, size = time.process_time(), Path(folder, "fields.vtu").stat().st_size
     counts = f"{len(mesh.cells):9,} {len(samples.names):7} {samples.points.shape[1]:16}"
     return f"{counts} {size / 1e6:9.0f} {written - started:8.1f} {drawn - written:9.1f}"

@@ -1,11 +1,16 @@
 """Results made from closed forms, with no solver."""
 
-from dataclasses import dataclass
-from itertools import permutations, product
+from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
+import fem
 from fem.constants import C0, ETA0
+from fem.meshing.building import build_domain
+from fem.meshing.domain import Domain
+from fem.physics.medium import Medium
+from fem.physics.walls.pec import PerfectElectric
 from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Pass, Run, Scattering, SolverReport, Sweep
 from mesh_tools.core.mesh import Mesh
 
@@ -22,9 +27,10 @@ RUN = Run(
 
 
 def box_mesh(count=2):
-    """Kuhn's six tetrahedra in each of count³ bricks."""
-    grid = np.array(list(product(range(count + 1), repeat=3)))
-    strides = np.array([(count + 1) ** 2, count + 1, 1])
+    """Kuhn's six tetrahedra in each brick; `count` of them along every axis, or along each."""
+    count = np.broadcast_to(count, 3)
+    grid = np.indices(count + 1).reshape(3, -1).T
+    strides = np.array([(count[1] + 1) * (count[2] + 1), count[2] + 1, 1])
     origins = grid[(grid < count).all(axis=1)] @ strides
     paths = np.array([np.cumsum([0, *strides[list(axes)]]) for axes in permutations(range(3))])
     cells = (origins[:, None, None] + paths).reshape(-1, 4)
@@ -149,3 +155,28 @@ def plates(names=("top", "middle")):
 def one_of_each():
     sweep = shunt_resonator(np.linspace(1e9, 4e9, 7))[1]
     return [box_modes(), guide_modes(), sweep, antenna((0, 0, 1)), rayleigh_echo(), plates()]
+
+
+def microstrip(name="substrate"):
+    """An 8 × 4 × 6 mm box with a magnetic lid, a 1 mm substrate and a 2 mm strip along z, and its domain."""
+    model = fem.Model(
+        units="mm",
+        solids=[fem.Box((0, 0, 0), (8, 4, 6)), fem.Box((0, 0, 0), (8, 1, 6), name=name, material=fem.Material(eps=4))],
+        sheets=[fem.Rectangle((3, 1, 0), (5, 1, 6))],
+        ports=[fem.Port(on="zmin"), fem.Port(on="zmax")],
+        boundaries=[fem.Boundary(on="ymax", type="pmc")],
+    )
+    return model, build_domain(model, band=(1e9, 1e9), tolerance=1e-2)
+
+
+def metal_box(count=2):
+    """The domain of `box_mesh`, with perfect walls."""
+    mesh = box_mesh(count)
+    outer = mesh.topology.faces[mesh.topology.face_cells[:, 1] < 0]
+    mesh = replace(mesh, triangles=outer, triangle_tags=np.ones(len(outer), dtype=np.int64))
+    return Domain(mesh, {1: Medium(np.eye(3), np.eye(3))}, {1: PerfectElectric()})
+
+
+def modes_in(domain, **options):
+    """`box_modes` as if they had been solved on the domain."""
+    return box_modes(domain.mesh, run=replace(RUN, mesh=domain.mesh, domain=domain), **options)

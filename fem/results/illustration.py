@@ -12,7 +12,7 @@ from fem.results.charts.geometry import geometry_chart
 from fem.results.render.scene import Scene, build_scene
 from fem.results.sampling import MOST_DRAWN, Samples
 from fem.results.space.currents import surface_currents
-from fem.results.space.cuts import telling_cuts
+from fem.results.space.cuts import metal_edges, telling_cuts
 from fem.results.space.model_shapes import model_shapes
 from fem.results.space.surfaces import unfolded
 from fem.results.space.viewpoint import Viewpoint
@@ -35,10 +35,11 @@ class FieldPictures:
 def field_pictures(result: Result, samples: Samples | None, view: Viewpoint) -> FieldPictures:
     if samples is None:
         return FieldPictures()
+    edges = metal_edges(samples, result.run.domain)
     cuts = [
         cuts_chart(f"{result.key}-field-{number}", name, found, view)
         for number, (name, e) in enumerate(zip(samples.names[:MOST_DRAWN], samples.e, strict=False), 1)
-        if (found := telling_cuts(samples, e))
+        if (found := telling_cuts(samples, e, edges))
     ]
     currents = [current_map(current, view) for current in surface_currents(samples, result.run.domain)]
     return FieldPictures(cuts, currents, [currents_chart(f"{result.key}-current", one, view) for one in currents[:1]])

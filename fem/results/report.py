@@ -21,14 +21,14 @@ from fem.results.tables import passes_table, summary, tabulate, verdict
 from fem.results.vtu import write_vtu
 from fem.studies.run import Run
 from fem.version import __version__
-from mesh_tools.core.atomic import write_bytes, write_text
+from mesh_tools.core.atomic import write_text
 
 _TITLES = {"sweep": "S-parameters", "line": "Line modes", "farfield": "Far field"}
 _POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src"
 
 
 def write_report(folder: Path, subject: Subject, results: Sequence[Result]) -> None:
-    """Writes the page, each of its charts as a PNG file, and the fields."""
+    """Writes the page, each of its charts as a PNG file, and the fields, into a folder that is a run's draft."""
     view = viewpoint_for(subject.domain, (subject.model.units, subject.model.scale))
     fields = [_write_fields(folder, result, view) for result in results]
     sections = {"model": ("Model", "".join(_model(folder, subject, view, results, fields)))}
@@ -70,7 +70,7 @@ def _write_fields(folder: Path, result: Result, view: Viewpoint) -> FieldPicture
 
 
 def _write_png(folder: Path, chart: Chart) -> bytes:
-    write_bytes(folder / f"{chart.name}.png", png := to_png(chart))
+    (folder / f"{chart.name}.png").write_bytes(png := to_png(chart))
     return png
 
 

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fem
+from fem.results.json_writing import to_json
 from fem.results.sampling import sample_fields
-from fem.results.storage import to_json
 
 FREQUENCY = np.array([1.0, 1e6, 2.123456789e9])
 

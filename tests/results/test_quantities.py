@@ -88,7 +88,7 @@ def test_a_printed_bar_is_never_below_the_computed_one(error):
 
 def test_names_stay_text_in_the_terminal_and_the_notebook():
     result = samples.plates(("<img src=x>", "a\x1b[2Jb"))
-    assert "<img" not in result._repr_html_() and "&lt;img src=x&gt;" in result._repr_html_()
+    assert "<img src=x" not in result._repr_html_() and "&lt;img src=x&gt;" in result._repr_html_()
     assert "\x1b" not in repr(result)
 
 

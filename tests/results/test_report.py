@@ -1,136 +1,204 @@
-"""The pictures, and report.html in a real browser."""
+"""report.html and a notebook's outputs, in a real browser."""
 
-import json
 import os
-import re
 import shutil
 import subprocess
-from dataclasses import replace
-from functools import partial
-from html import escape, unescape
+import sys
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import result_samples as samples
+from playwright.sync_api import Page, expect, sync_playwright
 
 import fem
-from fem.meshing.building import build_domain
-from fem.results.outputs import Subject
-from fem.results.plots import canvas, cuts, network, surfaces
+from fem.results.notebook import send_library_again
 from fem.results.report import write_report
-from fem.results.sampling import sample_fields
-from fem.results.workers import started_workers
-from mesh_tools.core.measures import areas
+from fem.results.subject import Subject
 
-NAME = r"<script>document.title='taken'</script> $\bad{$"
+NAME = r"</script><b>$x$ &lt;%{x}<!--"  # Harmless, but HTML, JSON in a script and plotly.js would each read it.
 BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-# A page of our own holds the report in a frame, and writes down what the browser made of it.
-INSPECTOR = """<iframe width="420" srcdoc="{page}" onload="
-  const page = this.contentDocument, root = page.documentElement;
-  document.querySelector('pre').textContent = JSON.stringify({{
-    title: page.title, text: page.body.innerText, scripts: page.scripts.length,
-    widths: [...page.images].map(image => image.naturalWidth),
-    fetched: this.contentWindow.performance.getEntriesByType('resource').length,
-    targets: [...page.links].map(link => !!page.getElementById(link.hash.slice(1))),
-    overflow: root.scrollWidth - root.clientWidth}})"></iframe><pre></pre>"""
+FLAGS = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+FLAGS += ["--enable-unsafe-swiftshader"]  # WebGL without a graphics card
+LIBRARY = 3_000_000  # bytes: less than plotly.js, and more than anything else in an output
+PATIENCE = 120_000  # ms
+
+
+@dataclass
+class Visit:
+    page: Page
+    errors: list[str] = field(default_factory=list)
+    requests: list[str] = field(default_factory=list)
+
+    def plot(self, chart):
+        """The chart's first plot, once it is drawn, and the box that it takes on the screen."""
+        plot = self.page.locator(f"[data-chart='{chart}'][data-state=done] .js-plotly-plot").first
+        plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
+        return plot, SimpleNamespace(**plot.bounding_box())
+
+    def drag(self, start, end):
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=3)
+        self.page.mouse.up()
+
+
+def visit(browser, path, **options):
+    found = Visit(browser.new_page(**{"viewport": {"width": 700, "height": 720}} | options))
+    found.page.set_default_timeout(PATIENCE)
+    found.page.on("console", lambda message: message.type == "error" and found.errors.append(message.text))
+    found.page.on("pageerror", lambda error: found.errors.append(str(error)))
+    found.page.on("request", lambda request: request.url.startswith("data:") or found.requests.append(request.url))
+    found.page.goto(path.as_uri())
+    return found
 
 
 @pytest.fixture(scope="module")
-def line():
+def browser():
+    program = next(filter(None, map(shutil.which, BROWSERS)), None)
+    assert program, "Chromium is not installed. `make test` installs it, or CHROMIUM may name it."
+    expect.set_options(timeout=PATIENCE / 4)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=FLAGS) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder, (model, domain) = tmp_path_factory.mktemp("report"), samples.microstrip(NAME)
+    _, line, sweep, antenna, echo, _ = samples.one_of_each()
+    others = [line, replace(sweep, port_names=(NAME, "2")), antenna, echo, samples.plates((NAME, "_b"))]
+    modes = samples.modes_in(domain, count=1, order=1)
+    results = [replace(modes, run=replace(modes.run, warnings=(NAME,)))]
+    results += [replace(result, run=replace(result.run, converged=None)) for result in others]
+    write_report(folder, Subject(NAME, [f"a={NAME}"], model, domain), results)
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
+def opened(browser, report):
+    found = visit(browser, report)
+    found.plot("view")
+    yield found
+    found.page.close()
+    assert not found.errors
+
+
+def test_the_page_draws_every_curve_with_no_error_and_no_network(opened, report):
+    drawn = opened.page.locator("figure:has(.js-plotly-plot)").evaluate_all("all => all.map(one => one.dataset.chart)")
+    assert {"view", "line", "sweep", "smith", "farfield", "scattering", "eigenmodes-convergence"} <= set(drawn)
+    assert (opened.errors, opened.requests) == ([], [report.as_uri()])
+
+
+def test_names_stay_text_in_the_page_and_in_the_plots(opened):
+    page = opened.page
+    assert page.title() == f"{NAME} - Tetwave" and page.inner_text("body").count(NAME) >= 7
+    assert page.locator("main b").count() == 0 and f"{NAME}: ε = 4" in page.inner_text(".layers")
+    assert f"S11 ({NAME})" in page.locator("[data-chart=smith] .legendtext").all_text_contents()
+    plot, _ = opened.plot("smith")
+    plot.evaluate("plot => tetwavePlotly.Fx.hover(plot, [{curveNumber: 2, pointNumber: 3}])")
+    expect(plot.locator(".hovertext")).to_contain_text(f"S11 ({NAME})")
+
+
+def test_a_curve_reads_out_and_zooms(opened):
+    plot, _ = opened.plot("sweep")
+    dot = plot.locator(".subplot.xy .point").nth(3).bounding_box()
+    opened.page.mouse.move(dot["x"] + dot["width"] / 2, dot["y"] + dot["height"] / 2)
+    level = 20 * np.log10(abs(samples.shunt_resonator([2.5e9])[1].s[0, 0, 0]))
+    for words in "Frequency (GHz): 2.5", f"|S| (dB): {level:.7g}", "Error in S: 0.0004":
+        expect(plot.locator(".hovertext")).to_contain_text(words)
+
+    area = SimpleNamespace(**plot.locator(".nsewdrag").first.bounding_box())
+    before = plot.evaluate("plot => plot.layout.xaxis.range")
+    opened.drag((area.x + area.width / 4, area.y + 40), (area.x + area.width / 2, area.y + 140))
+    expected = before[0] + np.diff(before) * [0.25, 0.5]
+    assert plot.evaluate("plot => plot.layout.xaxis.range") == pytest.approx(expected, abs=0.02)
+
+
+def test_the_view_reads_out_turns_and_hides_its_layers(opened):
+    page, (plot, box) = opened.page, opened.plot("view")
+    page.mouse.move(box.x + box.width / 2, box.y + 0.27 * box.height, steps=2)
+    expect(plot.locator(".hovertext")).to_contain_text("Gain (dBi): ")
+
+    eye = "plot => Object.values(plot.layout.scene.camera.eye)"
+    before = plot.evaluate(eye)
+    opened.drag((box.x + 100, box.y + 300), (box.x + 260, box.y + 300))
+    after = plot.evaluate(eye)
+    assert np.dot(before, after) < 0.99 * np.linalg.norm(before) * np.linalg.norm(after)
+
+    def shown():
+        layers = set(plot.evaluate("plot => plot.data.filter(trace => trace.visible).map(trace => trace.meta)"))
+        return {
+            label for number, label in enumerate(page.locator(".layers label").all_inner_texts()) if number in layers
+        }
+
+    assert {"current of mode 1", "radiation pattern", "ports"} <= shown() and not {"pec", "mesh"} & shown()
+    page.get_by_label("pec", exact=True).check()  # It takes the place of the current on it.
+    assert "pec" in shown() and "current of mode 1" not in shown()
+
+
+def test_without_scripts_a_narrow_page_shows_every_picture_and_table(browser, report):
+    page = visit(browser, report, java_script_enabled=False, viewport={"width": 420, "height": 700}).page
+    widths = page.locator("img:visible").evaluate_all("all => all.map(image => image.naturalWidth)")
+    assert len(widths) == len(list(report.parent.glob("*.png"))) >= 12 and min(widths) > 500
+    assert page.locator("table:visible").count() >= 9 and page.locator("input:visible").count() == 0
+    assert page.evaluate("[...document.links].map(link => !!document.querySelector(link.hash))") == [True] * 7
+    assert page.evaluate("document.documentElement.scrollWidth") == 420
+    page.close()
+
+
+def test_a_large_mesh_does_not_make_a_large_page(tmp_path):
+    """Uncapped, 120,000 triangles as the model, its mesh and its current would add over 15 MB to plotly.js's 5."""
+    domain = samples.metal_box((150, 1, 200))
+    write_report(
+        tmp_path, Subject("large", [], samples.microstrip()[0], domain), [samples.modes_in(domain, count=1, order=1)]
+    )
+    assert len(domain.mesh.triangles) > 120_000 and (tmp_path / "report.html").stat().st_size < 9e6
+
+
+def test_a_notebook_holds_the_library_once_and_draws_outputs_in_any_order(browser, tmp_path):
+    send_library_again()
+    first, second = samples.rayleigh_echo()._repr_html_(), samples.guide_modes()._repr_html_()
+    assert len(second) < 200_000 and len(first) > LIBRARY
+    (tmp_path / "notebook.html").write_text("<!DOCTYPE html><script>Plotly = 'their own'</script>")
+    found = visit(browser, tmp_path / "notebook.html")
+    add = "html => document.body.append(document.createRange().createContextualFragment(html))"
+    found.page.evaluate(add, second)
+    assert found.page.locator("img:visible").count() == 1
+    found.page.evaluate(add, first)
+    assert [found.plot(chart)[1].width > 200 for chart in ("line", "scattering")] == [True, True]
+    assert found.page.locator("img:visible").count() == 0 and found.page.evaluate("Plotly") == "their own"
+    assert not found.errors and len(found.requests) == 1
+    found.page.close()
+
+
+def test_the_cell_that_held_the_library_gets_it_again_when_it_is_run_again(monkeypatch):
+    def carries(cell, execution):
+        shell = SimpleNamespace(parent_header={"metadata": {"cellId": cell}}, execution_count=execution)
+        monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+        return len(samples.rayleigh_echo()._repr_html_()) > LIBRARY
+
+    send_library_again()
+    assert [carries(*run) for run in [("a", 1), ("a", 1), ("b", 2), ("a", 3)]] == [True, False, False, True]
+
+
+def test_a_model_and_a_solved_result_show_their_view_and_tables():
+    model, domain = samples.microstrip()
+    shown = model._repr_html_()
+    assert 'data-chart="view"' in shown and "<td>substrate</td>" in shown
+    shown = samples.modes_in(domain, count=1)._repr_html_()
+    assert "current of mode 1" in shown and "<caption>Eigenmodes" in shown
+
+
+def test_a_model_that_cannot_be_meshed_still_shows_its_tables():
     model = fem.Model(
-        units="mm",
-        solids=[fem.Box((0, 0, 0), (8, 4, 6)), fem.Box((0, 0, 0), (8, 1, 6), name=NAME, material=fem.Material(eps=4))],
-        sheets=[fem.Rectangle((3, 1, 0), (5, 1, 6))],
-        ports=[fem.Port(on="zmin"), fem.Port(on="zmax")],
-        boundaries=[fem.Boundary(on="ymax", type="pmc")],
+        units="mm", solids=[fem.Box((0, 0, 0), (1, 1, 1), name="<air>")], ports=[fem.Port(on="<nowhere>")]
     )
-    return model, build_domain(model, band=(1e9, 1e9), tolerance=1e-2)
+    shown = model._repr_html_()
+    assert "<td>&lt;air&gt;</td>" in shown and "is not drawn" in shown and "<nowhere>" not in shown
 
 
-def test_the_drawing_shows_each_face_in_its_role(line):
-    domain = line[1]
-    drawn = {
-        part.label.rpartition(": ")[2]: 1e6 * areas(domain.mesh.points[part.triangles]).sum()
-        for part in surfaces.parts(domain)
-    }
-    assert drawn == pytest.approx(
-        {"port 1": 32, "port 2": 32, "pec": 12, "pec, outer": 96, "pmc, outer": 48, "ε = 4": 124}
-    )
-
-
-def test_a_coarsely_meshed_sphere_is_drawn_round_and_seamless():
-    domain = build_domain(
-        fem.Model(units="m", solids=[fem.Sphere(center=(0, 0, 0), radius=1)]), band=None, tolerance=1e-3
-    )
-    points, triangles = surfaces.rounded(domain.mesh, domain.mesh.triangles)
-    assert areas(points[triangles]).sum() == pytest.approx(4 * np.pi, rel=0.015)
-    assert not len(surfaces.outline(points, triangles))
-
-
-def test_a_cut_covers_the_section_and_avoids_a_nodal_plane():
-    found = sample_fields(samples.box_modes())
-    across = cuts.cut(found, found.e[0], 1, 0.0037)
-    assert across.areas.sum() == pytest.approx(0.02 * 0.03)
-    assert across.energy == pytest.approx(0.02 * 0.03 / 4, rel=0.04)  # The mean of sin² sin² is 1/4.
-    assert cuts.telling_cuts(found, found.e[1])[2].strength.max() > 0.9  # TE102 vanishes halfway along z.
-
-
-def test_a_cuts_image_reproduces_a_linear_field():
-    square = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [0, 1], [1, 1]], [[0, 0], [0.5, 0.5], [1, 1]]])
-    x, y = np.meshgrid(np.arange(0.5, 8) / 8, np.arange(0.5, 4) / 4)
-    assert cuts.rasterise(square, square @ [2, 3], (8, 4)) == pytest.approx(2 * x + 3 * y)
-
-
-def test_the_band_around_a_curve_is_its_error_bar():
-    sweep = samples.sweep_of([1e9, 2e9], np.full((2, 1, 1), 0.5 + 0j), 50)
-    figure, _ = canvas.render(network.magnitude_picture(replace(sweep, error=np.full(2, 0.1))))
-    levels = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
-    assert (levels.min(), levels.max()) == pytest.approx(20 * np.log10([0.4, 0.6]))
-
-
-def test_a_picture_takes_the_format_of_its_name(tmp_path):
-    samples.plates().plot_convergence(tmp_path / "way.SVG")
-    assert b"<svg" in (tmp_path / "way.SVG").read_bytes()
-    with pytest.raises(fem.InputError, match=r"\.png"):
-        samples.plates().plot(tmp_path / "way.doc")
-
-
-def test_a_browser_shows_every_picture_and_name_with_no_network(tmp_path, line):
-    browser = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if browser is None:
-        pytest.skip("Chromium is not installed; `make test` installs it where it may")
-    results = [replace(result, run=replace(result.run, converged=None)) for result in samples.one_of_each()[1:5]]
-    warned = replace(samples.RUN, warnings=(NAME,), mesh=samples.box_mesh())
-    results += [samples.box_modes(count=1, run=warned), samples.plates((NAME, "_b"))]
-    write_report(tmp_path, Subject(NAME, [f"a={NAME}"], *line), results)
-    (tmp_path / "inspector.html").write_text(
-        INSPECTOR.format(page=escape((tmp_path / "report.html").read_text())), encoding="utf-8-sig"
-    )
-
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", *["--no-sandbox"] * (os.geteuid() == 0)]
-    shown = subprocess.run(
-        [browser, *flags, (tmp_path / "inspector.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    seen = json.loads(unescape(re.search(r"<pre>(\{.*)</pre>", shown.stdout, re.DOTALL)[1]))
-
-    assert seen["title"] == f"{NAME} - Tetwave" and seen["text"].count(NAME) >= 5
-    assert (seen["scripts"], seen["fetched"], seen["overflow"]) == (0, 0, 0)
-    assert len(seen["widths"]) == len(list(tmp_path.glob("*.png"))) >= 12 and min(seen["widths"]) > 500
-    assert seen["targets"] == [True] * 7
-
-
-def test_a_symmetric_model_is_drawn_whole_from_its_sector(line):
-    drawn = surfaces.parts(domain := surfaces.unfolded(fem.sweep(line[0], 1e9, tolerance=0.3).run.domain))
-    found = {part.label: 1e6 * areas(domain.mesh.points[part.triangles]).sum() for part in drawn}
-    assert [found[label] for label in ("port 1", "port 2", "pec", "pmc, outer")] == pytest.approx([32, 32, 12, 48])
-
-
-@pytest.mark.parametrize("prepare", [int, partial(os._exit, 1)], ids=["sound", "dead"])
-def test_work_gives_its_result_or_its_error_whatever_becomes_of_the_workers(prepare):
-    with started_workers(prepare) as workers:
-        results = [workers.submit(bytes.upper, b"x" * 10**6) for _ in range(5)]
-        with pytest.raises(ZeroDivisionError):
-            workers.submit(divmod, 1, 0)()
-        assert all(result() == b"X" * 10**6 for result in [*results, workers.submit(bytes.upper, b"x" * 10**6)])
+def test_making_a_model_loads_nothing_that_draws():
+    script = "import sys, fem; fem.Model(units='m', solids=[fem.Box((0, 0, 0), (1, 1, 1))]); print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "fem.model" in modules and not modules & {"fem.results", "fem.meshing", "PIL", "plotly", "matplotlib"}

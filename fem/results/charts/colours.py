@@ -13,7 +13,7 @@ FIELD = ("#0d0887", "#46039f", "#7201a8", "#9c179e", "#bd3786", "#d8576b", "#ed7
 GAIN = ("#440154", "#482878", "#3e4989", "#31688e", "#26828e", "#1f9e89", "#35b779", "#6ece58", "#b5de2b", "#fde725")
 SIGNED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 _SHADES = 128
-_TOP, _BOTTOM = 0.995, 0.05  # shares of the area
+_TOP, _BOTTOM = 0.997, 0.08  # shares of the area
 _LEAST_RANGE, _MOST_RANGE = 20.0, 50.0  # dB
 
 
@@ -49,10 +49,11 @@ def amplitude_decibels(amplitude: RealArray) -> RealArray:
     return 20 * np.log10(np.maximum(np.nan_to_num(amplitude.astype(float)), 1e-30))
 
 
-def decibel_scale(label: str, levels: RealArray, areas: RealArray) -> ColourScale:
-    """For levels in dB on patches with these areas.
+def decibel_scale(label: str, amplitudes: RealArray, areas: RealArray) -> ColourScale:
+    """For amplitudes (n, 3) at the corners of triangles with these areas.
 
     A field is unbounded at a sharp edge, so its largest value says nothing: the ends are percentiles by area.
     """
+    levels = amplitude_decibels(np.sort(amplitudes, axis=1)[:, 1])
     bottom, top = np.quantile(levels, [_BOTTOM, _TOP], weights=areas, method="inverted_cdf")
     return ColourScale(label, (float(top - np.clip(top - bottom, _LEAST_RANGE, _MOST_RANGE)), float(top)), FIELD)

@@ -24,10 +24,10 @@
     });
   }
 
-  async function draw(figure, source) {
+  async function draw(figure) {
     const layers = figure.querySelector(".layers"), picture = figure.querySelector("img");
     if (layers && !hasWebGL()) return;
-    const plots = JSON.parse(source.textContent), row = document.createElement("div");
+    const plots = JSON.parse(figure.querySelector("script").textContent), row = document.createElement("div");
     const places = plots.map(() => row.appendChild(document.createElement("div")));
     row.className = "plots";
     picture.after(row);
@@ -39,10 +39,16 @@
     }
   }
 
-  if (!Plotly) return;
-  for (const source of document.querySelectorAll('.tetwave figure:not([data-state]) > script[type="application/json"]')) {
-    const figure = source.parentElement;
-    figure.dataset.state = "drawing";
-    draw(figure, source).finally(() => { figure.dataset.state = "done"; });
+  // One at a time, so that the page answers meanwhile; the 3-D views, which take longest, come last.
+  async function drawAll(figures) {
+    for (const figure of figures) figure.dataset.state = "waiting";
+    for (const figure of figures.sort((a, b) => (a.dataset.chart === "view") - (b.dataset.chart === "view"))) {
+      await new Promise((resume) => setTimeout(resume));
+      await draw(figure).catch(console.error);
+      figure.dataset.state = "done";
+    }
   }
+
+  const sources = document.querySelectorAll(".tetwave figure:not([data-state]) > script");
+  if (Plotly) drawAll([...sources].map((source) => source.parentElement));
 })();

@@ -62,7 +62,9 @@ def _axis(axis: ChartAxis, bare: bool) -> Json:
     }
     if axis.ticks is not None:
         found |= {"tickvals": list(axis.ticks), "ticktext": [literal(text) for text in axis.ticks.values()]}
-    return found | ({"minorloglabels": "complete"} if axis.log else {})
+    if axis.log and max(axis.limits) < 300 * min(axis.limits):  # 1, 2, 5; plotly.js would crowd in every digit.
+        found |= {"dtick": "D2", "minorloglabels": "complete", "exponentformat": "none"}
+    return found
 
 
 def _thinned(series: Series) -> Series:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 MOST_CURRENT_TRIANGLES, MOST_MESH_EDGES = 60_000, 15_000  # The first is shared by all the fields.
 _PATTERN_RANGE = 30.0  # dB from the pattern's centre to its peak
-_PATTERN_RADIUS = 0.4  # of the model's longest side
+_PATTERN_RADIUS = 0.33  # of the model's longest side
 _MATT = {"ambient": 0.8, "diffuse": 0.35, "specular": 0.0, "fresnel": 0.0}
 _UNLIT = {"ambient": 1.0, "diffuse": 0.0, "specular": 0.0, "fresnel": 0.0}  # A shadow would falsify the scale.
 
@@ -157,7 +157,7 @@ def _current_layers(currents: Sequence[CurrentMap]) -> Iterator[SceneLayer]:
     for number, each in enumerate(currents):
         share = MOST_CURRENT_TRIANGLES / len(currents) / (len(each.seen.triangles) + len(each.near_walls.triangles))
         hover = {"hovertemplate": f"{literal(each.scale.label)}: %{{intensity:.1f}}<extra></extra>"}
-        for facets, label in (each.seen, f"current of {each.name}"), (each.near_walls, "on the near walls too"):
+        for facets, label in (each.seen, f"current of {each.name}"), (each.near_walls, f"near walls ({each.name})"):
             facets, main = simplified(facets, max(int(share * len(facets.triangles)), 1)), facets is each.seen
             if len(facets.triangles):
                 trace = _coloured(facets, each.scale, bar=0.25 if main else None) | hover
@@ -175,7 +175,7 @@ def _pattern_layer(antenna: Farfield, low: RealArray, high: RealArray, up: int) 
     radius = _PATTERN_RADIUS * (high - low).max() * np.maximum(1 + (gain - top) / _PATTERN_RANGE, 0)
     points = (radius * [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]).T
     centre = (low + high) / 2
-    centre[up] = high[up] - points[:, up].min() + 0.05 * (high - low).max()
+    centre[up] = high[up] - points[:, up].min() + 0.12 * (high - low).max()
     corners = np.arange(len(gain)).reshape(-1, len(columns))[:-1, :-1].reshape(-1, 1, 1)
     triangles = (corners + np.array([[0, len(columns), 1], [1, len(columns), len(columns) + 1]])).reshape(-1, 3)
     trace = _coloured(Facets(points + centre, triangles, gain), scale, bar=0.72) | {
@@ -202,7 +202,7 @@ def _layout(low: RealArray, high: RealArray, view: Viewpoint) -> Json:
         "aspectmode": "manual",
         "aspectratio": vector(1.9 * (high - low) / np.linalg.norm(high - low)),
         "camera": {
-            "eye": vector(2.35 * view.frame[2]),
+            "eye": vector(2.2 * view.frame[2]),
             "up": vector(np.eye(3)[view.up]),
             "center": vector(-0.08 * np.eye(3)[view.up]),
         },

@@ -4,6 +4,8 @@ import numpy as np
 
 from mesh_tools.core.arrays import IntArray, RealArray
 
+_CENTRE = 0.500137  # of a pixel, nearly: on a plane of symmetry, rounding could leave a row to neither side
+
 
 def _runs(first: IntArray, counts: IntArray) -> IntArray:
     """Each first number and those after it, so many in all."""
@@ -12,7 +14,7 @@ def _runs(first: IntArray, counts: IntArray) -> IntArray:
 
 def _spans(corners: RealArray, size: tuple[int, int]) -> tuple[IntArray, IntArray, IntArray, IntArray]:
     """For each row that a triangle covers: the triangle, the row, its first column and the one after its last."""
-    x, y = np.take_along_axis(corners * size - 0.5, corners[..., 1].argsort(axis=1)[..., None], axis=1).T
+    x, y = np.take_along_axis(corners * size - _CENTRE, corners[..., 1].argsort(axis=1)[..., None], axis=1).T
     first, beyond = np.ceil(y[[0, 2]]).astype(np.int64).clip(0, size[1])
     owners, rows = np.repeat(np.arange(len(corners)), beyond - first), _runs(first, beyond - first)
 
@@ -38,7 +40,7 @@ def rasterise(
 ) -> RealArray:
     """Interpolates values (n, 3), and leaves NaN off the triangles. Where they overlap, the greatest height wins."""
     owners, rows, start, stop = _spans(corners, size)
-    counts, origin = stop - start, corners[:, 0] * size - 0.5
+    counts, origin = stop - start, corners[:, 0] * size - _CENTRE
     (ux, uy), (vx, vy) = ((corners[:, 1:] - corners[:, :1]) * size).transpose(1, 2, 0)
     area = ux * vy - uy * vx
     area = np.where(abs(area) > 1e-12, area, np.inf)
