@@ -43,7 +43,7 @@ FLAGS = ["--enable-unsafe-swiftshader", "--disable-background-networking", "--di
 INTRODUCTION = """# Gallery
 
 The bundled cases. Most pictures show the current on the metal, in dB, beside the study's main result. The commands are
-for a clone; elsewhere, `tetwave example` lists the cases and copies one. `python tools/gallery.py` draws this page anew.
+for a clone; elsewhere, `tetwave example` lists the cases and copies one. `python tools/gallery.py` draws this page.
 
 ![The patch antenna's current and radiation pattern in the report's 3-D view](pictures/report.png)
 """

@@ -31,7 +31,7 @@ _logger = logging.getLogger("tetwave")
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class FileCurves:
     """One file's values (points, curves) against ascending x."""
 
     name: str
@@ -45,7 +45,7 @@ class Comparison(Likeness):
 
     curves: Mapping[str, Likeness]
     x: RealArray
-    traces: tuple[Trace, Trace]
+    traces: tuple[FileCurves, FileCurves]
     x_label: str
 
     def plot(self, path: FilePath | None = None) -> "Figure":
@@ -110,7 +110,7 @@ def compare(first: FilePath, second: FilePath, *, entry: str | None = None, colu
     )
 
 
-def shared_points(first: Trace, second: Trace) -> RealArray:
+def shared_points(first: FileCurves, second: FileCurves) -> RealArray:
     """The coarser trace's points within both ranges: interpolating the finer one invents the least."""
     low, high = max(first.x[0], second.x[0]), min(first.x[-1], second.x[-1])
     slack = 1e-9 * max(abs(low), abs(high))
@@ -123,7 +123,7 @@ def shared_points(first: Trace, second: Trace) -> RealArray:
     return min(inside, key=len) if min(map(len, inside)) > 1 else max(inside, key=len)
 
 
-def resample(trace: Trace, x: RealArray) -> Array:
+def resample(trace: FileCurves, x: RealArray) -> Array:
     """By straight lines between the points."""
     return np.column_stack([np.interp(x, trace.x, values) for values in trace.values.T])
 
@@ -148,12 +148,12 @@ def _entries(entry: str | None, ports: int, name: str) -> dict[str, Entry]:
 
 def _network_traces(
     names: tuple[str, str], a: "Network", b: "Network", entry: str | None
-) -> tuple[list[str], tuple[Trace, Trace]]:
+) -> tuple[list[str], tuple[FileCurves, FileCurves]]:
     if a.nports != b.nports and entry is None:
         raise InputError(f"{names[0]} has {a.nports} ports and {names[1]} has {b.nports}. Pick one entry: --entry S11.")
     entries = _entries(entry, min(a.nports, b.nports), names[a.nports > b.nports])
     if a.nports == b.nports:
-        reference = resample(Trace(names[0], a.f, a.z0), b.f)
+        reference = resample(FileCurves(names[0], a.f, a.z0), b.f)
         reference = np.where((reference == 1) | (b.z0 == 1), b.z0, reference)  # 1 marks a guide mode's own wave.
         if not np.allclose(reference, b.z0, rtol=1e-9) and (reference.real > 0).all() and (b.z0.real > 0).all():
             _logger.warning("%s has other reference impedances than %s, and is renormalised to those", *names[::-1])
@@ -161,7 +161,10 @@ def _network_traces(
     elif not np.allclose(a.z0[0, : b.nports], b.z0[0, : a.nports]):
         _logger.warning("%s and %s have different reference impedances, and are compared as they are", *names)
     rows, columns = np.array(list(entries.values())).T
-    return list(entries), (Trace(names[0], a.f, a.s[:, rows, columns]), Trace(names[1], b.f, b.s[:, rows, columns]))
+    return list(entries), (
+        FileCurves(names[0], a.f, a.s[:, rows, columns]),
+        FileCurves(names[1], b.f, b.s[:, rows, columns]),
+    )
 
 
 def _overlap(x: RealArray, other: RealArray) -> float:
@@ -189,7 +192,7 @@ def _pairs(
     return pair_with_network(a, b, names[1], entry, column)
 
 
-def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[Trace, Trace], str]:
+def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[FileCurves, FileCurves], str]:
     """Each file's curves on the points that all of them have. Phases are unwrapped for interpolation."""
     sides = [pair.first for pair in pairs], [pair.second for pair in pairs]
     turns, merged = [pair.turn for pair in pairs], []
@@ -205,4 +208,4 @@ def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[Trac
         x, other, label = a.x * a.hertz, _in_hertz(b, names[1], a.x * a.hertz), "Hz"
     elif b.hertz is not None:
         x, other, label = _in_hertz(a, names[0], b.x * b.hertz), b.x * b.hertz, "Hz"
-    return (Trace(names[0], x, a.y), Trace(names[1], other, b.y)), label
+    return (FileCurves(names[0], x, a.y), FileCurves(names[1], other, b.y)), label

@@ -14,7 +14,7 @@ from mesh_tools.core.geometry import area_vectors, lengths
 _MOST_OVER_MEDIAN = 4  # of |E|² within a cell: the few samples on a sharp edge must not outweigh the rest
 _SPIKE = 30  # times the mean |E|²
 _CLEARANCE = 0.2  # of a layer's thickness, from its faces
-_NODAL = 0.9  # A cut with less than this share of the mean |E|² may lie near a node, so others are tried.
+_NODAL = 0.5  # A middle cut with less than this share of another's energy lies near a node.
 # With its corners sorted by height and `below` of them under the plane, the edges of a tetrahedron that the
 # corners of each triangle of the cut lie on.
 _CUTS = {
@@ -86,12 +86,11 @@ def telling_cuts(samples: Samples, field: ComplexArray, edges: RealArray) -> lis
     field = field * np.sqrt(limit / np.maximum(density, limit))[..., None].astype(np.float32)
     cuts = []
     for axis in range(3):
-        middle, *others = _levels(samples.points[..., axis], energy, edges[..., axis])
-        first = cut(samples, field, axis, middle)
-        if first.energy < _NODAL * mean * first.areas.sum():
-            found = [first, *(cut(samples, field, axis, level) for level in others)]
-            first = max(found, key=lambda other: other.energy)
-        cuts.append(first)
+        middle, *others = (
+            cut(samples, field, axis, at) for at in _levels(samples.points[..., axis], energy, edges[..., axis])
+        )
+        best = max(others, key=lambda other: other.energy)
+        cuts.append(middle if middle.energy >= _NODAL * best.energy else best)
     return [found for found in cuts if len(found.corners)]
 
 
