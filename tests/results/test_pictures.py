@@ -197,6 +197,11 @@ def test_the_band_around_a_curve_is_its_error_bar(tmp_path):
     assert 1 - blue / height == pytest.approx(shares(panel.y, halfway), abs=0.01)
 
 
+def test_a_sweep_over_decades_has_a_logarithmic_axis(tmp_path):
+    figure = samples.shunt_resonator(np.geomspace(1e3, 1e9, 7))[1].plot(tmp_path / "s.png")
+    assert [axes.get_xscale() for axes in figure.axes] == ["log", "log"]
+
+
 def test_a_dipoles_cut_is_sine_squared():
     readout = study_charts(samples.antenna((0, 0, 1)))[0].panels[0].series[1].readout
     assert 10 ** (readout["Gain (dBi)"] / 10) == pytest.approx(0.75 * np.sin(np.radians(readout["θ (°)"])) ** 2)

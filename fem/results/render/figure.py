@@ -10,6 +10,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from fem.results.charts.chart import Chart, Panel
 from fem.results.paths import FilePath
@@ -76,10 +77,11 @@ def _draw(axes: Axes, panel: Panel) -> None:
             axes.plot(*series.error_shape().T, color=series.colour)
     for note in panel.notes:
         axes.text(note.x, note.y, _literal(note.text), color=note.colour, size=8, ha="center", va="center")
-    axes.ticklabel_format(useOffset=False)
     for letter, own, axis in ("x", axes.xaxis, panel.x), ("y", axes.yaxis, panel.y):
         if axis.log:
             axes.set(**{f"{letter}scale": "log"})
+        else:
+            own.set_major_formatter(ScalarFormatter(useOffset=False))
         if axis.ticks is not None:
             own.set_ticks(list(axis.ticks), [_literal(text) for text in axis.ticks.values()])
         axes.set(**{f"{letter}lim": axis.limits, f"{letter}label": _literal(axis.label)})
