@@ -65,14 +65,14 @@ def half(chart: Chart) -> Image.Image:
     return to_image(replace(chart, panels=[panel], size=HALF))
 
 
-def save(name: str, images: Sequence[Image.Image]) -> None:
-    """Side by side, in 256 colours."""
+def save(name: str, images: Sequence[Image.Image], method: Image.Quantize = Image.Quantize.MAXCOVERAGE) -> None:
+    """Side by side, in 256 colours. The default method suits thin lines, and a median cut smooth shades."""
     picture, left = Image.new("RGB", (sum(image.width for image in images), images[0].height)), 0
     for image in images:
         picture.paste(image, (left, 0))
         left += image.width
     content = io.BytesIO()
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(content, "png", optimize=True)
+    picture.quantize(256, method, kmeans=2).save(content, "png", optimize=True)
     write_bytes(PICTURES / f"{name}.png", content.getvalue())
     print(f"{name}.png: {content.tell() / 1000:.0f} kB", flush=True)
 
@@ -87,11 +87,11 @@ def screenshot(subject: Subject, results: Sequence[Result]) -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         write_report(Path(folder), subject, results)
         with playwright.chromium.launch(executable_path=program, args=FLAGS) as browser:
-            page = browser.new_page(viewport={"width": 820, "height": 900})
+            page = browser.new_page(viewport={"width": 900, "height": 900})
             page.set_default_timeout(180_000)
             page.goto(Path(folder, "report.html").as_uri())
             content = page.locator("[data-chart=view][data-state=done]").screenshot()
-    save("report", [Image.open(io.BytesIO(content)).convert("RGB")])
+    save("report", [Image.open(io.BytesIO(content)).convert("RGB")], Image.Quantize.MEDIANCUT)
 
 
 def draw_case(path: Path) -> None:

@@ -56,6 +56,11 @@ def test_the_drawing_shows_each_face_in_its_role(line):
     assert areas_by_label(line[1]) == pytest.approx(expected)
 
 
+def test_a_substrate_lies_flat(line):
+    view = viewpoint_for(line[1])
+    assert (view.up, view.unit) == (1, "mm")
+
+
 def test_a_wall_of_an_unknown_kind_is_drawn():
     class Graphene:
         kind, is_metal = "graphene", False

@@ -86,7 +86,8 @@ def _line(result: LineModes) -> list[Chart]:
             )
             for mode, y in enumerate(values[order].T)
         ]
-        panels.append(Panel(x, axis_around(label, values), series))
+        reach = 0 if bars is None else bars
+        panels.append(Panel(x, axis_around(label, values - reach, values + reach, values), series))
     return [Chart("line", "The line's modes.", side_by_side(panels), (900, 360))]
 
 

@@ -202,9 +202,9 @@ def _layout(low: RealArray, high: RealArray, view: Viewpoint) -> Json:
         "aspectmode": "manual",
         "aspectratio": vector(1.9 * (high - low) / np.linalg.norm(high - low)),
         "camera": {
-            "eye": vector(2.2 * view.frame[2]),
+            "eye": vector(2.3 * view.frame[2]),
             "up": vector(np.eye(3)[view.up]),
-            "center": vector(-0.08 * np.eye(3)[view.up]),
+            "center": vector(-0.14 * np.eye(3)[view.up]),
         },
         "dragmode": "turntable" if view.up == 2 else "orbit",  # plotly.js's turntable always has z up.
     }
