@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     )
     from fem.results import Capacitance, Eigenmodes, Farfield, LineModes, Mode, Scattering, Sweep
     from fem.results.comparison import compare
-    from fem.results.storage import load_result
+    from fem.results.json_reading import load_result
     from mesh_tools.core.errors import InputError
 
 # Each name is imported when it is first used, so that `tetwave --help` waits for nothing.
@@ -40,7 +40,8 @@ _EXPORTS = {
     "fem.results.comparison": ("compare",),
     "fem.api.functions": ("capacitance", "eigenmodes", "farfield", "line", "scattering", "sweep"),
     "fem.results": ("Capacitance", "Eigenmodes", "Farfield", "LineModes", "Mode", "Scattering", "Sweep"),
-    "fem.results.storage": ("load_result",),
+    "fem.results.json_reading": ("load_result",),
+    "fem.results.notebook": ("model_html",),  # `Model._repr_html_` asks for it by name.
     "mesh_tools.core.errors": ("InputError",),
 }
 

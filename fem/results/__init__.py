@@ -7,7 +7,8 @@ from fem.results.line import LineModes
 from fem.results.result import Result
 from fem.results.scattering import Scattering
 from fem.results.sweep import Sweep
-from fem.studies.run import Field, Pass, Run, SolverReport
+from fem.solvers.backend import SolverReport
+from fem.studies.run import Field, Pass, Run
 
 __all__ = [
     "Capacitance",

@@ -15,8 +15,8 @@ from fem.results.correlation import Likeness, likeness
 from fem.results.curves import Columns, Curve, parse_columns
 from fem.results.headings import Entry
 from fem.results.pairing import Pair, pair_columns, pair_with_network, typed_entry, with_one_abscissa
-from fem.results.result import FilePath
-from fem.results.tables import Table, entry_name
+from fem.results.paths import FilePath
+from fem.results.tables import TextTable, entry_name
 from fem.results.touchstone_reading import parse_network
 from mesh_tools.core.arrays import Array, RealArray
 from mesh_tools.core.errors import InputError
@@ -31,7 +31,7 @@ _logger = logging.getLogger("tetwave")
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class FileCurves:
     """One file's values (points, curves) against ascending x."""
 
     name: str
@@ -45,14 +45,16 @@ class Comparison(Likeness):
 
     curves: Mapping[str, Likeness]
     x: RealArray
-    traces: tuple[Trace, Trace]
+    traces: tuple[FileCurves, FileCurves]
     x_label: str
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """The curves over each other, and their difference."""
-        from fem.results.plots import canvas, overlay
+        from fem.results.charts.overlay import overlay_chart
+        from fem.results.render.figure import present
 
-        return canvas.present(overlay.picture(self), path)
+        first, second = (resample(trace, self.x) for trace in self.traces)
+        return present(overlay_chart(self, abs(first - second)), path)
 
     def __repr__(self) -> str:
         def row(name: str, found: Likeness) -> list[str]:
@@ -68,7 +70,7 @@ class Comparison(Likeness):
         ends = [format_frequency(end) if self.x_label == "Hz" else f"{end:g}" for end in self.x[[0, -1]]]
         note = f"On {len(self.x):,} points from {ends[0]} to {ends[1]}. Equal curves give 0, 1, 0, 0."
         title = " against ".join(trace.name for trace in self.traces)
-        return Table(title, ["Curve", "max_difference", "r_max", "s_rms", "d_rms"], rows, [note]).text()
+        return TextTable(title, ["Curve", "max_difference", "r_max", "s_rms", "d_rms"], rows, [note]).text()
 
 
 def compare(first: FilePath, second: FilePath, *, entry: str | None = None, column: str | None = None) -> Comparison:
@@ -108,7 +110,7 @@ def compare(first: FilePath, second: FilePath, *, entry: str | None = None, colu
     )
 
 
-def shared_points(first: Trace, second: Trace) -> RealArray:
+def shared_points(first: FileCurves, second: FileCurves) -> RealArray:
     """The coarser trace's points within both ranges: interpolating the finer one invents the least."""
     low, high = max(first.x[0], second.x[0]), min(first.x[-1], second.x[-1])
     slack = 1e-9 * max(abs(low), abs(high))
@@ -121,7 +123,7 @@ def shared_points(first: Trace, second: Trace) -> RealArray:
     return min(inside, key=len) if min(map(len, inside)) > 1 else max(inside, key=len)
 
 
-def resample(trace: Trace, x: RealArray) -> Array:
+def resample(trace: FileCurves, x: RealArray) -> Array:
     """By straight lines between the points."""
     return np.column_stack([np.interp(x, trace.x, values) for values in trace.values.T])
 
@@ -146,12 +148,12 @@ def _entries(entry: str | None, ports: int, name: str) -> dict[str, Entry]:
 
 def _network_traces(
     names: tuple[str, str], a: "Network", b: "Network", entry: str | None
-) -> tuple[list[str], tuple[Trace, Trace]]:
+) -> tuple[list[str], tuple[FileCurves, FileCurves]]:
     if a.nports != b.nports and entry is None:
         raise InputError(f"{names[0]} has {a.nports} ports and {names[1]} has {b.nports}. Pick one entry: --entry S11.")
     entries = _entries(entry, min(a.nports, b.nports), names[a.nports > b.nports])
     if a.nports == b.nports:
-        reference = resample(Trace(names[0], a.f, a.z0), b.f)
+        reference = resample(FileCurves(names[0], a.f, a.z0), b.f)
         reference = np.where((reference == 1) | (b.z0 == 1), b.z0, reference)  # 1 marks a guide mode's own wave.
         if not np.allclose(reference, b.z0, rtol=1e-9) and (reference.real > 0).all() and (b.z0.real > 0).all():
             _logger.warning("%s has other reference impedances than %s, and is renormalised to those", *names[::-1])
@@ -159,7 +161,10 @@ def _network_traces(
     elif not np.allclose(a.z0[0, : b.nports], b.z0[0, : a.nports]):
         _logger.warning("%s and %s have different reference impedances, and are compared as they are", *names)
     rows, columns = np.array(list(entries.values())).T
-    return list(entries), (Trace(names[0], a.f, a.s[:, rows, columns]), Trace(names[1], b.f, b.s[:, rows, columns]))
+    return list(entries), (
+        FileCurves(names[0], a.f, a.s[:, rows, columns]),
+        FileCurves(names[1], b.f, b.s[:, rows, columns]),
+    )
 
 
 def _overlap(x: RealArray, other: RealArray) -> float:
@@ -187,7 +192,7 @@ def _pairs(
     return pair_with_network(a, b, names[1], entry, column)
 
 
-def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[Trace, Trace], str]:
+def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[FileCurves, FileCurves], str]:
     """Each file's curves on the points that all of them have. Phases are unwrapped for interpolation."""
     sides = [pair.first for pair in pairs], [pair.second for pair in pairs]
     turns, merged = [pair.turn for pair in pairs], []
@@ -203,4 +208,4 @@ def _curve_traces(names: tuple[str, str], pairs: list[Pair]) -> tuple[tuple[Trac
         x, other, label = a.x * a.hertz, _in_hertz(b, names[1], a.x * a.hertz), "Hz"
     elif b.hertz is not None:
         x, other, label = _in_hertz(a, names[0], b.x * b.hertz), b.x * b.hertz, "Hz"
-    return (Trace(names[0], x, a.y), Trace(names[1], other, b.y)), label
+    return (FileCurves(names[0], x, a.y), FileCurves(names[1], other, b.y)), label
