@@ -17,9 +17,10 @@ run-mpi:
 	@sh tools/set_up.sh mpi
 	@$(WITH_VENV) mpiexec -n $(RANKS) tetwave run "$(CASE)" $(ARGS)
 
+# Each core has a worker already, and BLAS threads that wait for a busy core slow a small solve severalfold.
 test:
 	@sh tools/set_up.sh test
-	@$(WITH_VENV) python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	@$(WITH_VENV) OPENBLAS_NUM_THREADS=1 python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint:
 	@sh tools/set_up.sh test

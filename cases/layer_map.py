@@ -1,4 +1,4 @@
-"""Maps a uniform absorbing layer's reflection, and the Krylov iterations that it costs, over α and β.
+"""Maps a uniform PML's reflection, and the Krylov iterations that it costs, over α and β.
 
     python cases/layer_map.py [--values 1 2 4] [--order 3] [--size 6]
 

@@ -35,7 +35,7 @@ SHRINK = 0.45  # of the cells at a singular vertex, in one step of meshing anew
 CORNER_GAIN = 0.5  # in the power of that, by which a corner's error falls faster than its lines'
 SHRUNK_CELLS, RING_CELLS = 1.4, 1.9  # in the new core and around it, for each cell of the old
 RING_ERROR = 0.1  # one order below the core, over the error of the core that it replaces
-CORNER_LEVEL_FACTOR = 0.2  # of a corner's own error, with one shell more
+CORNER_LEVEL_FACTOR = 0.2  # of a corner's own error, with one level more around it
 CORNER_LEVEL_COST = 2.0  # over that of the corner's cells
 
 _ORDERS = np.arange(LOWEST_ORDER, HIGHEST_ORDER + 1)
@@ -90,7 +90,7 @@ class SmoothCells:
 
 @dataclass(frozen=True, eq=False)
 class CoreChoice:
-    """Each base vertex's depth, shells and factor on its cells' size, and the part of each cell's error that is left.
+    """Each base vertex's depth, corner levels and factor on its cells' size, and the share left of each cell's error.
 
     `orders` (vertices, levels) are those of the levels that replace its core; later entries hold the new core's.
     """
@@ -104,7 +104,7 @@ class CoreChoice:
 
 
 class Cores:
-    """The cells at each singular vertex may change their order; a whole line may get levels, and a corner shells."""
+    """The cells at each singular vertex may change their order; a whole line, or a corner, may get levels."""
 
     def __init__(
         self, graded: GradedMesh, orders: IntArray, errors: RealArray, decay: RealArray, *, may_grade: bool
@@ -160,7 +160,7 @@ class Cores:
         added, rows = by_line.argmin(axis=1)[self.lines], np.arange(len(self.vertices))
         left, costs, orders = left[rows, added], costs[rows, added], core_orders[rows, added]
 
-        # What a corner has beyond its line's error yields to the order, or to a shell, but not to the line's levels.
+        # What a corner has beyond its line's error yields to the order or to its own levels, but not to the line's.
         excess = (self.errors - self.line_errors) * self.core_left[rows, 0, orders - LOWEST_ORDER]
         deepened = excess * (1 - CORNER_LEVEL_FACTOR) > price * CORNER_LEVEL_COST * costs
         deepened &= self.may_grade & (corner_levels[self.vertices] < DEEPEST)

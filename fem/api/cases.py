@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -42,6 +42,7 @@ class Forecast:
     unknowns: int
     memory_bytes: float
     backend: str
+    domain: Domain | None = field(default=None, repr=False, compare=False)
 
 
 def _studies(case: Case) -> dict[str, Study]:
@@ -89,4 +90,5 @@ def forecast(case: Case) -> Forecast:
     unknowns, at_once = study.unknowns(maxwell), min(study.unknowns(maxwell), maxwell.space.size)
     is_complex, name = not maxwell.is_lossless, case.solver.backend
     name = suited_backend(at_once, is_complex) if name == "auto" else name
-    return Forecast(len(maxwell.dof_map.orders), unknowns, predicted_memory(at_once, is_complex, name), name)
+    memory = predicted_memory(at_once, is_complex, name)
+    return Forecast(len(maxwell.dof_map.orders), unknowns, memory, name, maxwell.domain)

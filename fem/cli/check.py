@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fem.api.cases import forecast, starting_domain
+from fem.api.cases import forecast
 from fem.formatting import format_bytes
 from fem.meshing.domain import Domain
 from fem.model import Case, Model
 from fem.parallel import communicator
 from fem.results.description import describe
 from fem.results.json_layout import FORMAT
+from fem.results.space.surfaces import unfolded
 from fem.results.tables import TextTable
 from fem.solvers.memory import available_memory
 from mesh_tools.core.atomic import write_bytes
@@ -23,8 +24,9 @@ _logger = logging.getLogger("tetwave")
 
 def check(case: Case, arguments: argparse.Namespace, folder: Path) -> int:
     """Meshes the case, draws it into check.png beside any earlier results, and prints the first pass's size."""
-    domain = starting_domain(case)
     first = forecast(case)
+    assert first.domain
+    domain = unfolded(first.domain)
     picture = None if arguments.no_report else folder / "check.png"
 
     if picture is not None:

@@ -2,7 +2,7 @@
 
 The operator is symmetric, so the error of an eigenvalue or an S-parameter is rᵀ A⁻¹ r for the residual r. On the next
 level's rotational functions A is nearly the curl-curl form, and on its gradients exactly −k² times the mass form. Each
-is replaced by the energy of the functions' leading parts, the least that lower orders could leave in each cell.
+is replaced by the functions' hierarchical surplus: the least energy that lower orders could leave in each cell.
 """
 
 from collections.abc import Sequence

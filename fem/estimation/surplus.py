@@ -1,4 +1,4 @@
-"""The positive form with which the next level measures errors.
+"""The hierarchical surplus: the positive form with which the next level measures errors.
 
 In each cell, a level's functions count only with the energy that the levels below cannot take up: the Schur complement
 of its matrix, taken as straight, with the coefficient's magnitude. It does not depend on the choice of basis, nor does

@@ -41,7 +41,7 @@ def generate(
     purpose: sizing.Purpose,
     finer: Sources,
 ) -> tuple[NamedMesh, float]:
-    """The layout, sized for frequencies up to this one, and its geometry error."""
+    """The mesh, sized for frequencies up to this one, and its geometry error."""
     # The matrix products here are too small to share out among threads.
     with gmsh_session(OPTIONS) as gmsh, threadpool_limits(1, user_api="blas"):
         cad = build_cad(gmsh, model, sector)

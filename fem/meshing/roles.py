@@ -1,4 +1,4 @@
-"""Placing a model's ports and boundaries on the faces of a layout."""
+"""Placing a model's ports and boundaries on the faces of a mesh."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

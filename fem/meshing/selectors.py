@@ -26,7 +26,7 @@ def find_groups(groups: Sequence[Group], word: str, *, numbered: bool) -> list[G
 
 
 class FaceSelector:
-    """Resolves selectors into masks over a layout's marked triangles."""
+    """Resolves selectors into masks over a mesh's marked triangles."""
 
     def __init__(self, named_mesh: NamedMesh) -> None:
         self.named_mesh, mesh = named_mesh, named_mesh.mesh

@@ -79,7 +79,7 @@ class Model(Table):
             raise InputError(f"{shown(material)} {error}") from None
 
     def _repr_html_(self) -> str:
-        """For a notebook. Drawing needs the layers above this one, so the package supplies it by name."""
+        """For a notebook. Drawing needs later packages, so the package supplies it by name."""
         return resolve_name("fem:model_html")(self)
 
     def _fill(self, table: Mapping[str, Any]) -> None:

@@ -28,7 +28,7 @@ MILD_LOSS = 0.03  # the loss tangent up to which the operator's real part is a g
 
 @dataclass(frozen=True, eq=False)
 class Faces:
-    """Marked triangles: their layout, and the cell beside each."""
+    """Marked triangles: their DoF map, and the cell beside each."""
 
     dof_map: DofMap
     cells: IntArray
@@ -66,7 +66,7 @@ class Maxwell:
         self._second_kind, self._tree_cotree = second_kind, tree_cotree
 
     def with_parities(self, parities: Sequence[int]) -> "Maxwell":
-        """On the same layout, with the walls that these parities put on the mirror planes."""
+        """On the same DoF map, with the walls that these parities put on the mirror planes."""
         if not parities:
             return self
         other = copy(self)

@@ -12,7 +12,7 @@ _HOT, _COLD = 0.06, 0.004
 
 
 def anneal(graph: Graph, start: NodeOrder, sweeps: int, seed: int) -> NodeOrder:
-    """A layout no wider than `start`, for a graph whose weights are all 1.
+    """An order no wider than `start`, for a graph whose weights are all 1.
 
     The energy is the length by which edges overshoot a band one narrower than the best so far.
     """

@@ -12,7 +12,7 @@ from fem.ordering.graph import Graph
 from fem.ordering.relaxation import NodeOrder, Schedule, measure, relax
 from mesh_tools.core.arrays import IntArray
 
-# From a layout, a number of sweeps and a seed to a layout that is no wider.
+# From an order, a number of sweeps and a seed to an order that is no wider.
 Move = Callable[[NodeOrder, int, int], NodeOrder]
 
 _TRIAL = Schedule(reach=(0.5, 0.95), gain=0.55, momentum=0.6)
@@ -69,7 +69,7 @@ def _relaxing(graph: Graph, schedule: Schedule) -> Move:
 
 
 def _round(graph: Graph, field: Sequence[NodeOrder], sweeps: int, move: Move, number: int = 0) -> list[NodeOrder]:
-    """Every layout after its move, the narrowest first. The result does not depend on the number of threads."""
+    """Every order after its move, the narrowest first. The result does not depend on the number of threads."""
     arguments = (field, [sweeps] * len(field), range(1000 * number + 1, 1000 * (number + 1)))
     threads = min(len(field), _threads())
     if threads == 1 or len(field) * sweeps * graph.sweep_cost < _LEAST_WORK_FOR_THREADS:

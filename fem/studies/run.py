@@ -51,7 +51,7 @@ class Run:
     error_budget: the largest share of the bar for each cause: elements, geometry, ports, absorber, sweep, solver.
     stopped: why the loop ended short of the tolerance, if it did.
     mesh: of the final solve, in metres; not stored with the result.
-    adaptation: its PMLs and orders, for a later study's `start_from`; not stored either.
+    adaptation: its levels and orders, for a later study's `start_from`; not stored either.
     mirrors: the axes normal to the mirror planes that were found. The sizes are then those of the part that was solved.
     domain: the starting mesh with its walls and ports, for the report's drawing; nor is this stored.
     """

@@ -24,7 +24,7 @@ WIDEST = 0.25  # radians: a gap that needs no smaller facets than this is no nar
 FINEST = 1e-3  # radians
 MOST_PATCHES = 2000  # in the narrows of one model; each brings some cells
 _FIRST_PATCHES = 12  # along each parameter of a face
-_DOUBT = 1.3  # between two bulging faces, the gap opens faster than either's curvature tells
+_SAFETY = 1.3  # between two bulging faces, the gap opens faster than either's curvature tells
 _NOTHING = 1e-9  # in a model of order one
 _PARALLEL = 0.7  # the largest sine of the angle between two faces that may be about to touch
 
@@ -61,7 +61,7 @@ class Narrow:
     @property
     def coarse(self) -> BoolArray:
         """Which patches may hold a place that wants smaller facets than they are."""
-        return _DOUBT * self.spans.max(axis=1) > self.wanted
+        return _SAFETY * self.spans.max(axis=1) > self.wanted
 
     @property
     def may_be_capacitor(self) -> bool:

@@ -13,6 +13,7 @@ from fem.operators.form import Form
 from fem.operators.maxwell import Maxwell
 from fem.operators.system import System
 from fem.solvers.backend import ROUGH
+from fem.solvers.deflation import deflated
 from fem.solvers.krylov.gauge import Gauge
 from fem.solvers.krylov.gmres import gmres
 from fem.solvers.krylov.levels import restricted
@@ -131,3 +132,17 @@ def test_gmres_passes_a_step_that_makes_no_progress():
 def test_gmres_gives_no_answer_where_there_is_none(last):
     with pytest.raises(SolveError, match="did not converge"):
         gmres(np.diag([1.0, last]).dot, np.copy, np.ones((2, 1)), 1e-3)
+
+
+def test_deflation_repairs_an_inverse_that_is_wrong_in_a_few_directions():
+    maxwell = mixed_orders(graded_strip(0))
+    system, loads = maxwell.system(100.0), currents(maxwell, 2)
+    factors, expected = choose_backend("direct").invert(system, 1e-10), by_superlu(system, loads)
+    spoilt = np.random.default_rng(0).standard_normal((system.size, 3)) * factors.scale[:, None]
+
+    class Rough:
+        def solve(self, right_sides):
+            return factors.solve(right_sides) + spoilt @ (spoilt.T @ right_sides)
+
+    assert abs(Rough().solve(loads) - expected).max() > 0.1 * abs(expected).max()
+    assert abs(deflated(system, Rough(), factors.scale).solve(loads) - expected).max() < 1e-5 * abs(expected).max()
