@@ -18,6 +18,10 @@ from mesh_tools.core.arrays import ComplexArray, IntArray, RealArray
 from mesh_tools.core.errors import InputError
 
 MOST_MOMENTS = 30
+# Moments know nothing of the ports' own terms. They save solves only for few driven modes, and where those terms matter
+# they stall: on four coplanar ports they took twice the time of true residuals.
+MOMENTS_UP_TO = 2  # driven modes
+STALLED_FROM = 80  # basis vectors, with S still unsettled
 MOMENTS_UNTIL = 5.0  # times the accuracy: the last change, after which true residuals finish the basis
 TRAINING_POINTS = 33
 UNKNOWNS_PER_POINT = 700  # beside a large solve, more small ones are free
@@ -54,11 +58,13 @@ def respond_in_band(
     new, moved = rom.solve(training)
     # Among undamped resonances one step may change little by chance, so two must agree.
     is_real = not np.iscomplexobj(rom.shift)
-    for added in islice(rom.moments(), 0 if rom.is_dense or len(training) == 1 else MOST_MOMENTS):
+    uses_moments = driven <= MOMENTS_UP_TO and len(training) > 1 and not rom.is_dense
+    for added in islice(rom.moments(), MOST_MOMENTS if uses_moments else 0):
         before = new.errors.max() * is_real
         new, moved = rom.solve(training, added) if added else (new, moved)
         _logger.debug("basis of %d: change %.1e", rom.basis.size, new.errors.max())
-        if not added or max(new.errors.max(), before / 100) < MOMENTS_UNTIL * accuracy:
+        has_stalled = rom.basis.size >= STALLED_FROM and new.errors.max() > 1
+        if not added or max(new.errors.max(), before / 100) < MOMENTS_UNTIL * accuracy or has_stalled:
             break
     for step in range(1, STEPS_PER_FACTORISATION * MOST_FACTORISATIONS):
         if step % patience == 0 and not (rom.is_dense and most_steps):
