@@ -15,7 +15,7 @@ from fem.errors import SolveError
 from fem.operators.system import System
 from fem.solvers.backend import Inverse, SolverReport
 from fem.solvers.deflation import deflated
-from fem.solvers.memory import LEAST_FILL, require_memory, solver_memory
+from fem.solvers.memory import LEAST_FILL, release_freed_memory, require_memory, solver_memory
 from fem.stopping import stop_if_due
 from fem.threads import thread_count
 from mesh_tools.core.arrays import Array
@@ -99,30 +99,34 @@ class DirectBackend:
             # Nested dissection repays its own cost only on large systems.
             ordering = "amf" if system.size < DISSECTION_FROM else "metis"
             analysis = analysis or rslab.analyze(lower, path="ldlt", ordering=ordering, threads=_threads(), **SETTINGS)
+            if system.size >= DISSECTION_FROM:
+                release_freed_memory()
             require_memory(analysis.memory_plan(dtype.name)["peak_bytes"], system.size)
             try:
                 ldlt = _factorise(analysis, lower.data)
             except RuntimeError:
                 continue
+            # A large matrix and its ordering take half as much as the factors, and deflation needs the room.
+            del lower
+            analysis = analysis if system.size < DISSECTION_FROM else None
             factors = Factors(ldlt.solve_many, scale, dtype, None if system.is_complex else ldlt.inertia[1])
             if relative_error(system, factors, scale) <= max(accuracy, 1e-4 if dtype == system.dtype else 0):
                 return factors
             if dtype != system.dtype and system.size >= DEFLATION_FROM and not system.is_counted:
-                if (
-                    relative_error(system, repaired := deflated(system, factors, scale), scale)
-                    <= DEFLATED_SLACK * accuracy
-                ):
+                repaired = deflated(system, factors, scale)
+                if relative_error(system, repaired, scale) <= DEFLATED_SLACK * accuracy:
                     return repaired
                 del repaired
             self._single_precision_failed |= system.space is not None
             del factors, ldlt
-        return _superlu(system, lower, scale)
+        return _superlu(system)
 
 
-def _superlu(system: System, lower: sparse.csc_array, scale: Array) -> Factors:
+def _superlu(system: System) -> Factors:
     """Slower, but it pivots across the whole matrix."""
     from scipy.sparse.linalg import splu
 
+    lower, scale = system.equilibrated(system.dtype)
     try:
         lu = splu((lower + sparse.tril(lower, -1).T).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError as error:
